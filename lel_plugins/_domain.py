@@ -8,11 +8,14 @@ from lel_plugins._types import Floats, Indices, Mask
 
 # A step of this many roundings by the caller is still taken to within a percent.
 _RESOLUTIONS_PER_STEP = 100
+# A range this many times a variable's size says where the optimum may be, not how fast the value changes.
+DWARFING = 300.0
+_ALL = slice(None)
 
 
 @dataclass
 class Domain:
-    """The variables that are not fixed, each divided by a power of two so that its range is near 1.
+    """The variables that are not fixed, or their logarithms, each divided by a power of two near its first scale.
 
     Dividing by a power of two is exact: a step taken here is the very step that the objective sees.
     Every field has shape (d,).
@@ -21,24 +24,58 @@ class Domain:
     low: Floats  # -inf on an open side
     high: Floats  # inf on an open side
     start: Floats  # x0, or the middle of the box
-    width: Floats  # the range to search first, in [1, 2)
-    unit: Floats  # the power of two: a point times this is in the user's units
-    level: Floats  # the spacing of an integer or categorical variable; 0 for a continuous one
+    width: Floats  # the scale: the range to search, of which every step is a share; a method may correct it in place
+    unit: Floats  # the power of two: a point times this is in the user's units, or is their logarithm
+    level: Floats  # the finest spacing of an integer or categorical variable; 0 for a continuous one
     categorical: Mask  # levels without an order
     resolution: Floats  # how far the caller's rounding has been seen to move a point; the engine raises it
+    logarithmic: Mask  # whole numbers among these lie on an uneven grid
+    guessed: Mask  # neither the box nor sigma gave the width, which may be wrong by orders of magnitude
+    stated_width: Floats  # the range that the box and sigma alone suggest, for a method that measures no scale
+
+    def __post_init__(self) -> None:
+        self._uneven = self.logarithmic & (self.level > 0)
+        self._any_uneven = bool(self._uneven.any())
 
     @property
     def dimension(self) -> int:
         return len(self.start)
 
-    def snap(self, values: Floats, variables: Indices | slice = slice(None)) -> Floats:
+    def snap(self, values: Floats, variables: Indices | slice = _ALL) -> Floats:
         """The nearest allowed values of `variables`, which run along the last axis."""
         level = self.level[variables]
         if level.any():
-            values = np.where(level > 0, np.rint(values / np.where(level > 0, level, 1.0)) * level, values)
+            snapped = np.where(level > 0, np.rint(values / np.where(level > 0, level, 1.0)) * level, values)
+            values = self._where_uneven(np.log(self._whole(values, variables)), snapped, variables)
         return np.minimum(np.maximum(values, self.low[variables]), self.high[variables])
 
-    def inward(self, x: Floats, steps: Floats, variables: Indices | slice = slice(None)) -> Floats:
+    def level_at(self, values: Floats, variables: Indices | slice = _ALL) -> Floats:
+        """The distance from `values` to the next level above; 0 for a continuous variable."""
+        return self._where_uneven(np.log1p(1 / self._whole(values, variables)), self.level[variables], variables)
+
+    def level_counts(self, variables: Indices | slice = _ALL) -> Floats:
+        """How many values each variable can take; inf for a continuous or an open one."""
+        low, high, level = self.low[variables], self.high[variables], self.level[variables]
+        even = np.divide(high - low, level, out=np.full(len(level), np.inf), where=level > 0)
+        return np.where(self._uneven[variables], self._whole(high, variables) - self._whole(low, variables), even) + 1
+
+    def nth_level(self, index: Indices, variables: Indices | slice = _ALL) -> Floats:
+        """The values that lie `index` levels above the lower bounds of discrete variables."""
+        low = self.low[variables]
+        even = low + self.level[variables] * index
+        return self._where_uneven(np.log(self._whole(low, variables) + index), even, variables)
+
+    def some_levels(self, variable: int, most: int, rng: np.random.Generator) -> list[float]:
+        """A bounded discrete variable's values in a random order, or a sample of them."""
+        count = round(self.level_counts(np.array([variable]))[0])
+        chosen = rng.choice(count, min(count, most), replace=False)
+        return [float(level) for level in self.nth_level(chosen, np.full(len(chosen), variable))]
+
+    def graded(self) -> Mask:
+        """The variables along which slope and curvature mean something: ordered, with three values or more."""
+        return ~self.categorical & (self.level_counts() >= 3)
+
+    def inward(self, x: Floats, steps: Floats, variables: Indices | slice = _ALL) -> Floats:
         """`steps` from `x`, each turned round if it would leave the box."""
         outside = (x + steps > self.high[variables]) | (x + steps < self.low[variables])
         return np.where(outside, -steps, steps)
@@ -48,16 +85,22 @@ class Domain:
         shares = rng.uniform(0.5, 1, self.dimension) * rng.choice([-1, 1], self.dimension)
         return np.asarray(shares * self.width * (self.level == 0))
 
-    def shortest_step(self, variables: Indices | slice = slice(None)) -> Floats:
-        """The least move that survives both the variable's grid and the caller's rounding."""
-        return np.maximum(self.level[variables], _RESOLUTIONS_PER_STEP * self.resolution[variables])
+    def shortest_step(self, values: Floats, variables: Indices | slice = _ALL) -> Floats:
+        """The least move from `values` that survives both the variable's grid and the caller's rounding."""
+        return np.maximum(self.level_at(values, variables), _RESOLUTIONS_PER_STEP * self.resolution[variables])
 
-    def some_levels(self, variable: int, most: int, rng: np.random.Generator) -> list[float]:
-        """A bounded discrete variable's values in a random order, or a sample of them."""
-        count = round((self.high[variable] - self.low[variable]) / self.level[variable]) + 1
-        chosen = rng.choice(count, min(count, most), replace=False)
-        return [float(self.low[variable] + self.level[variable] * index) for index in chosen]
+    def magnitude(self, values: Floats, variables: Indices | slice = _ALL) -> Floats:
+        """The size of `values`, to which their round-off is proportional. A factor of e is a logarithm's least."""
+        return np.maximum(np.abs(values), self.logarithmic[variables] / self.unit[variables])
 
-    def graded(self) -> Mask:
-        """The variables along which slope and curvature mean something: ordered, with three values or more."""
-        return ~self.categorical & (self.high - self.low >= 2 * self.level)
+    def _whole(self, values: Floats, variables: Indices | slice) -> Floats:
+        """The whole numbers nearest to the exponentials of `values`. Only those on an uneven grid mean anything."""
+        if not self._any_uneven:
+            return np.ones(1)
+        logarithms = np.minimum(values, self.high[variables]) * self.unit[variables]
+        return np.maximum(np.rint(np.exp(np.where(self._uneven[variables], logarithms, 0.0))), 1.0)
+
+    def _where_uneven(self, logarithms: Floats, others: Floats, variables: Indices | slice) -> Floats:
+        return (
+            np.where(self._uneven[variables], logarithms / self.unit[variables], others) if self._any_uneven else others
+        )

@@ -9,7 +9,8 @@ from lel_plugins._structure.graph import edges_of, graph_from_edges
 
 def box(size, level=0.0, categorical=False):
     ones = np.ones(size)
-    return Domain(-ones, ones, 0 * ones, 2 * ones, ones, level * ones, np.full(size, categorical), 0 * ones)
+    unordered, none = np.full(size, categorical), np.zeros(size, dtype=bool)
+    return Domain(-ones, ones, 0 * ones, 2 * ones, ones, level * ones, unordered, 0 * ones, none, none, 2 * ones)
 
 
 def base_at(function, x):

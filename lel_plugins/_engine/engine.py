@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lel_plugins._engine.checks import FAILED
+from lel_plugins._engine.coordinates import Coordinates, domain_of
 from lel_plugins._engine.ledger import Ask, Ledger, key_of, open_limit
 from lel_plugins._engine.methods import Settings, build_method
 from lel_plugins._engine.prior import Prior, carry_over, over_all_variables
 from lel_plugins._engine.record import Record
 from lel_plugins._engine.rounding import Rounding, find_rounded, foreseen
-from lel_plugins._engine.space import Coordinates, Space
+from lel_plugins._engine.space import Space
 from lel_plugins._engine.untried import Untried
 from lel_plugins._methods.contract import Brief, Findings, Method, Outcome
 from lel_plugins._structure.graph import subgraph
@@ -61,7 +62,7 @@ class Learned:
 def start_search(setup: Setup, rng: np.random.Generator) -> Search:
     space, prior = setup.space, setup.prior
     untried = Untried(np.random.default_rng(rng.integers(2**63)))
-    domain = space.domain(space.middle() if setup.start is None else setup.start)
+    domain = domain_of(space, space.middle() if setup.start is None else setup.start)
     brief = Brief(domain, rng, setup.budget, setup.noisy, start_given=setup.start is not None)
     if prior is not None:
         brief.graph, brief.settled = subgraph(prior.graph, space.free), prior.settled[space.free]
@@ -78,12 +79,9 @@ class Engine:
         self.inherited: Learned | None = None
         # False while the method runs, and for good if it was cut short: its state may then be half changed.
         self.intact = True
-        self._coordinates = Coordinates(setup.space, search.brief.domain)
+        self._coordinates = Coordinates(setup.space, search.brief.domain, setup.start)
         self._open_limit = open_limit(setup.space.dimension)
         self._latest = (b"", b"")
-        # The scale on which rounding is judged. A fixed variable has no range, so its size stands in.
-        self._width = np.maximum(np.abs(setup.space.low), np.finfo(np.float64).tiny)
-        self._width[setup.space.free] = search.brief.domain.width * search.brief.domain.unit
 
     def show_best(self) -> None:
         """Let a new search know the best result of the one before."""
@@ -104,7 +102,7 @@ class Engine:
         return self.ledger.find(self._latest[1] if x.tobytes() == self._latest[0] else _key_of_point(x))
 
     def rounded_from(self, x: Floats) -> Ask | None:
-        return find_rounded(self.ledger, x, self._width)
+        return find_rounded(self.ledger, x, self._coordinates.width(x))
 
     def tell(self, x: Floats, outcome: Outcome) -> None:
         if (ask := self.find(x)) is not None:
@@ -125,7 +123,7 @@ class Engine:
         self._keep(x, ask.key, outcome, ask.purpose)
         self.ledger.close(ask)
         if self.search.rounding.saw_exact():
-            self._publish_resolution()
+            self._publish_resolution(x)
         self._deliver(ask.tickets, x, outcome)
         self.intact = intact
 
@@ -218,8 +216,8 @@ class Engine:
 
     def _close_rounded(self, ask: Ask, x: Floats, outcome: Outcome) -> list[int]:
         """Close the ask that `x` is a rounding of, and return the tickets that may take its result."""
-        if self.search.rounding.saw_rounded(np.frombuffer(ask.data), x, self._width):
-            self._publish_resolution()
+        if self.search.rounding.saw_rounded(np.frombuffer(ask.data), x, self._coordinates.width(x)):
+            self._publish_resolution(x)
         if not foreseen(ask, x):
             self._drop(ask)
             return []
@@ -234,9 +232,9 @@ class Engine:
         for ticket in ask.tickets:
             self.search.method.release(ticket)
 
-    def _publish_resolution(self) -> None:
+    def _publish_resolution(self, x: Floats) -> None:
         domain, resolution = self.search.brief.domain, self.search.rounding.resolution
-        domain.resolution[:] = 0.0 if resolution is None else resolution[self.setup.space.free] / domain.unit
+        domain.resolution[:] = 0.0 if resolution is None else self._coordinates.lengths_to_method(resolution, x)
         # Rounding leaves whole numbers alone.
         domain.resolution[domain.level > 0] = 0.0
         logger.debug("the caller rounds points by up to %.1e of the range", domain.resolution.max(initial=0.0))

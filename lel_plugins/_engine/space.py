@@ -1,4 +1,4 @@
-"""The search space in the user's units, and the way to and from a method's `Domain`."""
+"""The search space in the user's units."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from lel_plugins._domain import Domain
 from lel_plugins._engine import checks
 from lel_plugins._types import Floats, Indices, Mask
 
 # Ten times the largest problem that we measure. A point of this size takes 0.8 MB.
 MAX_DIMENSION = 100_000
 # Three standard deviations to either side.
-_SIGMAS_IN_RANGE = 6.0
-# Far from zero, a narrower range would leave too few floating-point numbers to search.
-_LEAST_RELATIVE_RANGE = 2.0**-30
+SIGMAS_IN_RANGE = 6.0
 # One unit of float32: a point this close to a bound is on it, as far as its teller can say.
 _BOUND_SLACK = 2.0**-23
-_LARGEST = float(np.finfo(np.float64).max)
+# Near a bound of 0 the error is that of the larger numbers that cancelled, as in 0.3 - 0.1 - 0.2: this share of them.
+_CANCELLATION = 2.0**-44
+LARGEST = float(np.finfo(np.float64).max)
+# The open lower side of a logarithmic variable.
+_SMALLEST = float(np.finfo(np.float64).tiny)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +32,9 @@ class Space:
     integer: Mask  # categorical variables included
     categorical: Mask
     x0: Floats | None
-    sigma: Floats | None
+    sigma: Floats | None  # NaN where it is not given
     names: tuple[str, ...] | None
+    log: Mask  # searched by their logarithms
 
     @property
     def dimension(self) -> int:
@@ -42,6 +44,24 @@ class Space:
     def free(self) -> Indices:
         return np.flatnonzero(self.low < self.high)
 
+    @property
+    def closed(self) -> Mask:
+        return np.asarray(np.isfinite(self.low) & np.isfinite(self.high) & ~(self.log & (self.low == _SMALLEST)))
+
+    @property
+    def has_sigma(self) -> Mask:
+        return np.zeros(self.dimension, dtype=bool) if self.sigma is None else ~np.isnan(self.sigma)
+
+    @property
+    def sigma_or_one(self) -> Floats:
+        return np.where(self.has_sigma, 1.0 if self.sigma is None else self.sigma, 1.0)
+
+    def searched(self, point: Floats) -> Floats:
+        """`point` with logarithms in place of the variables that are searched by them."""
+        if not self.log.any():
+            return point
+        return np.where(self.log, np.log(np.clip(point, _SMALLEST, LARGEST)), point)
+
     def nearest(self, point: Floats) -> Floats:
         return np.clip(np.where(self.integer, np.rint(point), point), self.low, self.high)
 
@@ -50,35 +70,22 @@ class Space:
         inside = (self.low <= points) & (points <= self.high)
         if inside.all() and not self.integer.any():
             return inside
-        return np.abs(points - self.nearest(points)) <= _BOUND_SLACK * np.abs(points)
+        size = np.maximum(np.abs(points).max(axis=-1, keepdims=True), 1.0)
+        slack = _BOUND_SLACK * np.abs(points) + _CANCELLATION * np.minimum(self.high - self.low, size) * ~self.log
+        return np.asarray(np.abs(points - self.nearest(points)) <= slack)
 
     def middle(self) -> Floats:
-        """The middle of the box; on an open side, the point nearest zero whose whole range is allowed."""
-        reach = _SIGMAS_IN_RANGE / 2 * (1.0 if self.sigma is None else self.sigma)
-        closed = np.isfinite(self.low) & np.isfinite(self.high)
-        middle = np.where(closed, self.low / 2 + self.high / 2, np.clip(0.0, self.low + reach, self.high - reach))
-        return self.nearest(np.nan_to_num(middle))
+        """The middle of the box; on an open side, the point nearest zero whose whole range is allowed.
 
-    def domain(self, start: Floats) -> Domain:
-        span = self.high - self.low
-        reach = _SIGMAS_IN_RANGE * (1.0 if self.sigma is None else self.sigma)
-        reach = np.maximum(reach, np.where(self.integer, 2.0, 0.0))  # a level to either side
-        reach = np.maximum(reach, _LEAST_RELATIVE_RANGE * np.abs(start))
-        closed = np.isfinite(self.low) & np.isfinite(self.high)
-        whole = self.categorical | (closed & (self.sigma is None))
-        free = self.free
-        width = np.minimum(np.where(whole, span, np.minimum(span, reach)), _LARGEST)[free]
-        unit = np.ldexp(1.0, np.frexp(width)[1] - 1)
-        return Domain(
-            low=self.low[free] / unit,
-            high=self.high[free] / unit,
-            start=start[free] / unit,
-            width=width / unit,
-            unit=unit,
-            level=np.where(self.integer[free], 1.0 / unit, 0.0),
-            categorical=self.categorical[free],
-            resolution=np.zeros(len(free)),
+        For a logarithmic variable that is said of its logarithm.
+        """
+        low, high, half_range = (
+            self.searched(self.low),
+            self.searched(self.high),
+            SIGMAS_IN_RANGE / 2 * self.sigma_or_one,
         )
+        middle = np.where(self.closed, low / 2 + high / 2, np.clip(0.0, low + half_range, high - half_range))
+        return self.nearest(np.nan_to_num(np.where(self.log, np.exp(middle), middle)))
 
     def difference(self, other: "Space") -> str | None:
         """What makes `other` a different space, if anything does. The start and the scale do not count."""
@@ -89,6 +96,7 @@ class Space:
             ("upper bound", self.high, other.high),
             ("integrality", self.integer, other.integer),
             ("categorical flag", self.categorical, other.categorical),
+            ("log flag", self.log, other.log),
             ("name", np.array(self.names or other.names or ()), np.array(other.names or self.names or ())),
         ):
             for index in np.flatnonzero(ours != theirs)[:1]:
@@ -96,38 +104,9 @@ class Space:
         return None
 
 
-class Coordinates:
-    """Converts between the user's points and a method's. It runs at every ask, so the usual case is kept short."""
-
-    def __init__(self, space: Space, domain: Domain) -> None:
-        self._space, self._domain, self._free = space, domain, space.free
-        self._none_fixed = domain.dimension == space.dimension
-        self._integers = np.flatnonzero(space.integer)
-        self._low, self._high = np.maximum(space.low, -_LARGEST), np.minimum(space.high, _LARGEST)
-        self._zeros, self._all_true = np.zeros(space.dimension), np.ones(space.dimension, dtype=bool).tobytes()
-
-    def to_user(self, point: Floats) -> Floats | None:
-        """A new array holding an allowed point without negative zeros, or None if `point` is not finite."""
-        if self._none_fixed:
-            x = point * self._domain.unit
-        else:
-            x = self._low.copy()
-            x[self._free] = point * self._domain.unit
-        if len(self._integers):
-            x[self._integers] = np.rint(x[self._integers])
-        # Comparing bytes takes a third of the time of `all`. NaN fails both tests.
-        if not (x >= self._low).tobytes() == (x <= self._high).tobytes() == self._all_true:
-            if not np.isfinite(point).all():
-                return None
-            x = np.clip(x, self._low, self._high)
-        x += self._zeros  # -0.0 + 0.0 is 0.0
-        return x
-
-    def to_method(self, x: Floats) -> Floats:
-        return self._domain.snap(np.nan_to_num(x[self._free] / self._domain.unit))
-
-
-def read_space(bounds: Any, x0: Any, sigma: Any, integrality: Any, categorical: Any, names: Any) -> Space:
+def read_space(
+    bounds: Any, x0: Any, sigma: Any, integrality: Any, categorical: Any, names: Any, log: Any = None
+) -> Space:
     if bounds is None and x0 is None:
         raise ValueError("give bounds, x0 or both: the number of variables comes from them")
     start = None if x0 is None else np.atleast_1d(checks.floats(x0, "x0"))
@@ -141,17 +120,21 @@ def read_space(bounds: Any, x0: Any, sigma: Any, integrality: Any, categorical: 
     _require_bounds(low <= high, low, high, "put the lower bound first")
     _require_bounds((low < np.inf) & (high > -np.inf), low, high, "it must contain a finite number")
     _require_bounds(~unordered | (np.isfinite(low) & np.isfinite(high)), low, high, "a categorical needs both bounds")
+    logarithmic = checks.mask(log, "log", dimension)
+    _require_bounds(~(logarithmic & unordered), low, high, "a categorical has no order, so it cannot have log=True")
+    positive = (high > 0) & ((low >= 0) | (low == -np.inf))
+    _require_bounds(~logarithmic | positive, low, high, "log=True needs positive values; 0 or None is an open side")
+    low = np.where(logarithmic, np.clip(low, _SMALLEST, high), low)
     _require_bounds(~integer | (np.ceil(low) <= high), low, high, "widen it to contain an integer")
     low, high = np.where(integer, np.ceil(low), low), np.where(integer, np.floor(high), high)
-    if sigma is not None:
-        sigma = checks.per_variable(sigma, "sigma", dimension)
-        checks.require(np.isfinite(sigma) & (sigma > 0), sigma, "sigma", "give a positive, finite number")
-    space = Space(low, high, integer, unordered, start, sigma, _read_names(names, dimension))
+    scales = None if sigma is None else _read_sigma(sigma, dimension)
+    space = Space(low, high, integer, unordered, start, scales, _read_names(names, dimension), logarithmic)
     if start is not None:
         if len(start) != dimension:
             raise ValueError(f"x0 has length {len(start)} but bounds has {dimension}; give each one entry a variable")
         checks.require(np.isfinite(start), start, "x0", "give finite numbers")
         checks.require(~integer | (start == np.rint(start)), start, "x0", "that variable takes whole numbers")
+        checks.require(~logarithmic | (start > 0), start, "x0", "that variable has log=True, so give a positive number")
         for index in np.flatnonzero(~space.admits(start))[:1]:
             raise ValueError(
                 f"x0[{index}] is {start[index]}, outside its bounds ({low[index]}, {high[index]}); "
@@ -159,6 +142,15 @@ def read_space(bounds: Any, x0: Any, sigma: Any, integrality: Any, categorical: 
             )
         start[:] = space.nearest(start)
     return space
+
+
+def _read_sigma(given: Any, dimension: int) -> Floats:
+    """An entry of None is not given, and becomes NaN."""
+    entries = np.array(given, dtype=object)
+    absent = np.equal(entries, np.array(None))
+    sigma = checks.per_variable(np.where(absent, 1.0, entries), "sigma", dimension)
+    checks.require(np.isfinite(sigma) & (sigma > 0), sigma, "sigma", "give a positive, finite number")
+    return np.where(absent, np.nan, sigma)
 
 
 def _read_bounds(bounds: Any, start_length: int) -> tuple[Floats, Floats]:

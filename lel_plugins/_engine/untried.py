@@ -33,7 +33,7 @@ class Untried:
             yield self._nudged(domain, centre, min(draw, _DRAWS - 1))
         while shape is not None and self.cursor < math.prod(shape):
             self.cursor += 1
-            yield domain.low + domain.level * np.array(np.unravel_index(self.cursor - 1, shape))
+            yield domain.nth_level(np.array(np.unravel_index(self.cursor - 1, shape)))
 
     def exhausted(self, domain: Domain) -> bool:
         return domain.dimension == 0 or (self.cursor > 0 and self.cursor == math.prod(_grid_shape(domain) or ()))
@@ -42,9 +42,10 @@ class Untried:
         moved = self.rng.integers(domain.dimension, size=1 + draw // 2)
         reach = np.maximum(domain.width[moved] * _FIRST_REACH * 2.0**draw, _RESOLUTIONS * domain.resolution[moved])
         # Ends at 2**17 levels, far more than the memory of results can fill.
-        reach = np.maximum(reach, domain.level[moved] * 2.0 ** max(draw - 6, 0))
+        level = domain.level_at(centre[moved], moved)
+        reach = np.maximum(reach, level * 2.0 ** max(draw - 6, 0))
         reach = np.where(domain.categorical[moved], domain.width[moved], reach)
-        margin = domain.level[moved] / 2  # so that the levels at the ends are as likely as the others
+        margin = level / 2  # so that the levels at the ends are as likely as the others
         low = np.maximum(centre[moved] - reach, domain.low[moved]) - margin
         high = np.minimum(centre[moved] + reach, domain.high[moved]) + margin
         point = centre.copy()
@@ -56,5 +57,5 @@ def _grid_shape(domain: Domain) -> tuple[int, ...] | None:
     """The number of levels of each variable, if the memory of results can hold the whole space."""
     if not domain.level.all():
         return None
-    levels = (domain.high - domain.low) / domain.level + 1
+    levels = domain.level_counts()
     return tuple(map(int, levels)) if levels.prod() <= REMEMBERED else None

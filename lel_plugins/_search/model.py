@@ -161,7 +161,7 @@ class Model:
         """The step that keeps blocked variables where they are, and the slope along it."""
         assert self.curvature is not None
         at_low, at_high = self.x <= self.domain.low[self.variables], self.x >= self.domain.high[self.variables]
-        level = self.domain.level[self.variables]
+        level = self.domain.level_at(self.x, self.variables)
         gradient, held = self._gradient_and_held()
         if hold_integers:
             held |= level > 0
@@ -198,7 +198,8 @@ class Model:
         self.curvature = Curvature.from_measurement(diagonal, edges, couplings, least)
         if math.isnan(self.reach):
             self.reach = _CONVEX_REACH if self.curvature.convex else _REACH
-        self.curvature.restrain(gradient, ~held, np.maximum(self.reach * self.width, self.domain.level[self.variables]))
+        level = self.domain.level_at(self.x, self.variables)
+        self.curvature.restrain(gradient, ~held, np.maximum(self.reach * self.width, level))
         self.linear = 2 * int(np.count_nonzero(np.abs(diagonal) < _LINEAR * slopes)) > len(slopes)
         self.stiffness = np.full(len(slopes), np.nan) if self.linear else self.curvature.diagonal
         self.gains, self.spent, self.outdated, self.patience = [], 0, False, _PATIENCE

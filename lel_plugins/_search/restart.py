@@ -19,7 +19,7 @@ _SAME_BASIN = 0.01
 
 def kicked(domain: Domain, x: Floats, variables: Indices, rng: np.random.Generator) -> Floats:
     """New values for `variables`, at one of several distances from the old ones."""
-    spread = np.maximum(rng.choice(_KICKS) * domain.width[variables], domain.level[variables])
+    spread = np.maximum(rng.choice(_KICKS) * domain.width[variables], domain.level_at(x[variables], variables))
     steps = domain.inward(x[variables], spread * rng.normal(size=len(variables)), variables)
     return domain.snap(x[variables] + steps, variables)
 

@@ -103,7 +103,9 @@ class Scan(Searcher):
         self.here, width = float(base.x[variable]), float(domain.width[variable])
         self.low = max(float(domain.low[variable]), self.here - width)
         self.high = min(float(domain.high[variable]), self.here + width)
-        self.finest = max(_FINEST * width, 0.99 * float(domain.shortest_step(self.variables)[0]))
+        self.finest = max(
+            _FINEST * width, 0.99 * float(domain.shortest_step(base.x[self.variables], self.variables)[0])
+        )
         if len(profile.places) > _MOST_SAMPLES:
             profile.places, profile.rises = [], []
         # The base is the best point known along the variable, so at worst it lies a little below the profile.
@@ -115,8 +117,7 @@ class Scan(Searcher):
 
     def _opening(self, rng: np.random.Generator) -> list[float]:
         domain, variable = self.domain, int(self.variables[0])
-        level, span = domain.level[variable], domain.high[variable] - domain.low[variable]
-        if domain.categorical[variable] or span <= _OPENING * level:
+        if domain.categorical[variable] or domain.level_counts(self.variables)[0] <= _OPENING + 1:
             places, self.finest = domain.some_levels(variable, _MOST_SAMPLES, rng), math.inf
         elif self.profile.places:
             return []

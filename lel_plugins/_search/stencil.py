@@ -32,7 +32,10 @@ def difference_steps(
         share = np.maximum(_CURVATURE_STEP * np.cbrt(blur), _LEAST_CURVATURE_STEP)
     else:
         share = np.maximum(_SLOPE_STEP * np.sqrt(blur), _LEAST_SLOPE_STEP)
-    least = np.maximum(_FLOATS_PER_STEP * np.spacing(np.abs(x[variables])), domain.shortest_step(variables))
+    here = x[variables]
+    least = np.maximum(
+        _FLOATS_PER_STEP * np.spacing(domain.magnitude(here, variables)), domain.shortest_step(here, variables)
+    )
     steps = np.maximum(np.fmin(share, _LONGEST_STEP) * domain.width[variables], least)
     # Random sides, so that neither a kink nor a region that fails is always met from the same one.
     return np.where(rng.random(len(steps)) < 0.5, steps, -steps)

@@ -49,13 +49,16 @@ class Strategy:
         self.flat_generations = 0
         self.latest_best, self.latest_noise = math.inf, 0.0
         self.average = domain.start[variables]  # of the latest means
-        low, high, level = domain.low[variables], domain.high[variables], domain.level[variables]
+        low, high = domain.low[variables], domain.high[variables]
         self.width = domain.width[variables]
         # The outermost levels own as much room as the others.
-        self.low, self.high = low - level / 2, high + level / 2
-        self.most_spreads = np.minimum(high - low, _WIDEST_OPEN)
-        # Enough that about one discrete variable still changes in every other sample.
-        self.least_spreads = level / 2 / -ndtri(0.25 / (np.count_nonzero(level) + 1))
+        self.low, self.high = low - domain.level_at(low, variables) / 2, high + domain.level_at(high, variables) / 2
+        self.most_spreads = np.minimum(high - low, _WIDEST_OPEN * self.width)
+
+    def least_spreads(self, mean: Floats) -> Floats:
+        """Enough that about one discrete variable still changes in every other sample."""
+        level = self.domain.level_at(mean, self.variables)
+        return np.asarray(level / 2 / -ndtri(0.25 / (np.count_nonzero(level) + 1)))
 
     @property
     def population(self) -> float:
@@ -67,7 +70,9 @@ class Strategy:
         """The run in progress, or a new one that starts from `x`."""
         if self.distribution is None:
             spreads = (_NARROW if self.runs % 2 else _WIDE) * self.width
-            self.distribution = Distribution(x[self.variables], np.maximum(spreads, self.least_spreads))
+            self.distribution = Distribution(
+                x[self.variables], np.maximum(spreads, self.least_spreads(x[self.variables]))
+            )
             self.growth, self.wide = min(2 ** (self.runs // 2), _MOST_GROWTH), not self.runs % 2
             self.runs += 1
             self.flat_generations = 0
@@ -107,10 +112,12 @@ class Strategy:
         elif drowned:
             run.step_size *= _NOISE_GROWTH
             self.growth = min(self.growth * _NOISE_CROWDING, _MOST_GROWTH)
-        run.scales = np.clip(run.spreads, self.least_spreads, self.most_spreads) / run.step_size
+        run.scales = np.clip(run.spreads, self.least_spreads(run.mean), self.most_spreads) / run.step_size
         run.mean = np.clip(run.mean, self.low, self.high)
 
     def _is_spent(self, run: Distribution) -> bool:
-        converged = np.all(run.spreads <= np.maximum(_CONVERGED * self.width, _AT_THE_FLOOR * self.least_spreads))
+        converged = np.all(
+            run.spreads <= np.maximum(_CONVERGED * self.width, _AT_THE_FLOOR * self.least_spreads(run.mean))
+        )
         sound = np.isfinite(run.mean).all() and (run.spreads > 0).all() and 1 / _ADRIFT < run.step_size < _ADRIFT
         return bool(converged or not sound or self.flat_generations > _PLATEAU_GENERATIONS)

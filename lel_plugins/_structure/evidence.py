@@ -38,7 +38,7 @@ def is_blind(corners: Floats, tolerance: float) -> bool:
 def displaced(domain: Domain, x: Floats, rng: np.random.Generator, reach: float = 1.0) -> Floats:
     """A second value for every variable."""
     steps = reach * rng.uniform(_SHORTEST_STEP, _LONGEST_STEP, len(x)) * domain.width
-    steps = np.maximum(steps, domain.shortest_step()) * rng.choice([-1, 1], len(x))
+    steps = np.maximum(steps, domain.shortest_step(x)) * rng.choice([-1, 1], len(x))
     return domain.snap(x + domain.inward(x, steps))
 
 

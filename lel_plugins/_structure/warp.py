@@ -29,6 +29,11 @@ class Warp:
             return np.asarray(np.exp(self.rate * (np.asarray(values) - self.reference)))
         return np.asarray(np.sign(values) * np.abs(np.asarray(values) / self.reference) ** self.power)
 
+    def undo(self, value: float) -> float:
+        if self.rate:
+            return self.reference + float(np.log(value)) / self.rate
+        return self.reference * float(np.sign(value) * np.abs(value) ** (1 / self.power))
+
     def noise_factor(self) -> float:
         """By how much the map multiplies relative noise."""
         return max(self.rate * abs(self.reference) if self.rate else self.power, 1.0)

@@ -206,7 +206,7 @@ def test_the_first_ask_is_x0(method):
         ({"bounds": [(0, 100)], "x0": [1], "sigma": 0.5}, 1, 3),
         ({"bounds": [(0.5, 9.5)], "integrality": True}, 5, 8),
         ({"bounds": [(0, 99)], "categorical": True, "sigma": 1}, 50, 99),
-        ({"bounds": [(-1.7e308, 1.7e308)]}, 0, np.finfo(float).max),
+        ({"bounds": [(-1.7e308, 1.7e308)]}, 0, 6),
     ],
 )
 def test_place_and_scale(spied, options, start, width):

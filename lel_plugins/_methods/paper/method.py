@@ -10,7 +10,7 @@ from lel_plugins._methods.paper import variation
 from lel_plugins._methods.paper.evidence import Archive, sparsify, update_scores
 from lel_plugins._methods.paper.extruders import Block, Extruder, choose_blocks
 from lel_plugins._methods.paper.line import Line
-from lel_plugins._methods.paper.population import Population, Score, gain_over, score_of
+from lel_plugins._methods.paper.population import FAILED, Population, Score, gain_over, score_of
 from lel_plugins._methods.paper.settings import PaperSettings
 from lel_plugins._structure.graph import components, empty_graph
 from lel_plugins._types import Floats, Indices
@@ -92,6 +92,11 @@ class PaperMethod:
 
     def estimate(self) -> Floats | None:
         return None
+
+    def expected_gain(self) -> float:
+        """The spread of the population's values, which differential evolution can hope to gain."""
+        best, worst = min(self._population.scores, default=FAILED), max(self._population.scores, default=FAILED)
+        return worst[1] - best[1] if self._population.full and worst[0] == best[0] < np.inf else np.inf
 
     def findings(self) -> Findings:
         line = self._line

@@ -9,10 +9,10 @@ from lel_plugins._types import Floats, Indices
 
 def uniform_point(domain: Domain, rng: np.random.Generator) -> Floats:
     """A point of the box, or of the range around the start where a side is open."""
-    low = np.maximum(np.minimum(domain.start - domain.width / 2, domain.high - domain.width), domain.low)
-    high = np.minimum(low + domain.width, domain.high)
+    low = np.maximum(np.minimum(domain.start - domain.stated_width / 2, domain.high - domain.stated_width), domain.low)
+    high = np.minimum(low + domain.stated_width, domain.high)
     # Half a level more on each side makes the end levels as likely as the others.
-    return domain.snap(rng.uniform(low - domain.level / 2, high + domain.level / 2))
+    return domain.snap(rng.uniform(low - domain.level_at(low) / 2, high + domain.level_at(high) / 2))
 
 
 def differential_evolution(members: Floats, settings: PaperSettings, rng: np.random.Generator) -> Floats:
@@ -55,7 +55,7 @@ def vary_levels(
     discrete = varied[domain.level[varied] > 0]
     if not len(discrete):
         return
-    level, unordered = domain.level[discrete], domain.categorical[discrete]
+    level, unordered = domain.level_at(trials[:, discrete], discrete), domain.categorical[discrete]
     shape = (size, len(discrete))
     # Sums of categories mean nothing, so a category is inherited from an elite member.
     inherited = members[rng.integers(_elite_size(size, settings), size=shape), discrete]

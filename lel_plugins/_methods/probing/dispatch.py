@@ -121,6 +121,6 @@ class Dispatch:
         """A point with the same value to round-off. The very same point would be taken for the earlier ask."""
         twin = point.copy()
         for variable in np.flatnonzero(self.domain.level == 0)[:1]:
-            nudge = tries * np.spacing(max(abs(point[variable]), 0.01))
+            nudge = tries * np.spacing(np.maximum(self.domain.magnitude(point), 0.01 * self.domain.width)[variable])
             twin[variable] += nudge if point[variable] + nudge <= self.domain.high[variable] else -nudge
         return twin

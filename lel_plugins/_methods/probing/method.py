@@ -63,6 +63,12 @@ class ProbingMethod:
     def estimate(self) -> Floats | None:
         return self.planner.estimate() if self.objective.penalty is None else None
 
+    def expected_gain(self) -> float:
+        planner = self.planner
+        if planner.terrain.drowned or (not planner.descents.turns and planner.descents.utility.any()):
+            return math.inf
+        return self.objective.in_told_units(planner.descents.prospect(), planner.incumbent.value)
+
     def findings(self) -> Findings:
         discovery, line = self.planner.discovery, self.planner.line
         graph, settled = discovery.findings_so_far()

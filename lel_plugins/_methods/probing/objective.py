@@ -44,6 +44,14 @@ class Objective:
     def rate_for_probing(self, outcome: Outcome) -> float:
         return self._warped(outcome.value if self.penalty is None else self.penalty.entangled(outcome))
 
+    def in_told_units(self, gain: float, value: float) -> float:
+        """A small `gain` from `value`, as it would be without the warp."""
+        return (
+            gain
+            if self.warp is None or not 0 < gain < math.inf
+            else self.warp.undo(value) - self.warp.undo(max(value - gain, 0.0))
+        )
+
     def _warped(self, value: float) -> float:
         value = value if self.warp is None else float(self.warp.apply(value))
         return value if math.isfinite(value) else math.inf
