@@ -4,7 +4,7 @@ import inspect
 import io
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Never, Self
 
 import numpy as np
@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from lel_plugins._checkpoint import archive, run
 from lel_plugins._engine import checks
-from lel_plugins._engine.engine import Engine, Setup, start_search
+from lel_plugins._engine.convergence import DEFAULT_TOLERANCE
+from lel_plugins._engine.engine import Engine
 from lel_plugins._engine.ledger import Ledger
 from lel_plugins._engine.methods import callables_of, read_method
 from lel_plugins._engine.prior import Prior, carry_over, carry_point, match_variables, read_interactions
 from lel_plugins._engine.record import Progress, Record
+from lel_plugins._engine.search import Setup, start_search
 from lel_plugins._engine.space import Space, read_space
 from lel_plugins._methods.paper import PaperSettings
 from lel_plugins._report import Structure
@@ -41,13 +43,14 @@ class LEL:
         bounds: A (low, high) pair for each variable, or a `scipy.optimize.Bounds`. None or inf is an open side,
             and low == high fixes the variable.
         x0: The first point asked. Without `bounds` it also gives the number of variables.
-        sigma: The scale of the search, for all variables or for each: the first steps cover about six `sigma`.
-            By default the whole range is covered, and a variable with an open side has a `sigma` of 1.
+        sigma: The first scale of the search, for all variables or for each: the first steps cover about six `sigma`.
+            Where it is None, the scale comes from the bounds and `x0`, and is corrected by measurement.
         budget: The evaluations that you plan to spend. It guides the search and is not enforced.
         seed: An integer or a `numpy.random.Generator`.
         method: "probing", or the published algorithm as "paper" or a `PaperSettings`.
         integrality: True for each variable that takes whole numbers.
         categorical: True for each variable whose whole numbers are labels without an order.
+        log: True for each positive variable that is searched by its logarithm. Its `sigma` is in natural-log units.
         interactions: The structure, if you know it: groups of indices or names, a square matrix, or the
             `structure` of an earlier run. It replaces probing.
         noisy: Whether the same point can give different values. None finds out.
@@ -61,12 +64,13 @@ class LEL:
         bounds: Any = None,
         *,
         x0: ArrayLike | None = None,
-        sigma: ArrayLike | None = None,
+        sigma: ArrayLike | Sequence[float | None] | None = None,
         budget: float | None = None,
         seed: int | np.random.Generator | None = None,
         method: str | PaperSettings = "probing",
         integrality: ArrayLike | None = None,
         categorical: ArrayLike | None = None,
+        log: ArrayLike | None = None,
         interactions: Any = None,
         noisy: bool | None = None,
         names: Iterable[str] | None = None,
@@ -76,7 +80,7 @@ class LEL:
         if unknown:
             checks.refuse_unknown(unknown, inspect.signature(LEL).parameters)
         with np.errstate(all="ignore"):
-            space = read_space(bounds, x0, sigma, integrality, categorical, names)
+            space = read_space(bounds, x0, sigma, integrality, categorical, names, log)
             start, prior = (None, None) if warm_start is None else _inherit(warm_start, space)
             setup = Setup(
                 space,
@@ -86,7 +90,8 @@ class LEL:
                 prior=prior if interactions is None else read_interactions(interactions, space),
                 start=start if space.x0 is None else space.x0,
             )
-            self._engine = Engine(setup, start_search(setup, checks.generator(seed)), Record(), Ledger())
+            search = start_search(setup, checks.generator(seed), start_given=setup.start is not None)
+            self._engine = Engine(setup, search, Record(), Ledger())
 
     def ask(self, n: int | None = None) -> Floats:
         """A new array inside the bounds: one point of shape (d,), or `n` points of shape (n, d).
@@ -105,14 +110,15 @@ class LEL:
                 raise ValueError(f"n is {count:,}; ask for at most {limit:,} points at a time")
             batch = np.empty((count, dimension))
             for row in range(count):
-                batch[row] = engine.ask()
+                engine.ask(batch, row)
             return batch
 
     def tell(self, x: ArrayLike, value: ArrayLike, constraints: ArrayLike | None = None) -> None:
         """Report the result of one point or of a batch, asked or not, in any order.
 
         A call that is refused changes nothing. A point that is not in the space counts as an evaluation and is
-        otherwise ignored, with a warning.
+        otherwise ignored, with a warning. If you repair each point first, by normalising or sorting it, say, tell
+        the repaired one: it is paired with its ask once the pattern repeats.
 
         Args:
             x: Shape (d,) or (n, d).
@@ -161,6 +167,12 @@ class LEL:
     def evaluations(self) -> int:
         """How many results have been told, failures included."""
         return self._engine.record.evaluations
+
+    @property
+    def converged(self) -> bool:
+        """Whether more evaluations are unlikely to help. It turns False again if the search finds more to gain."""
+        with np.errstate(all="ignore"):
+            return self._engine.converged(DEFAULT_TOLERANCE)
 
     @property
     def budget(self) -> int | None:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-FORMAT, VERSION = "lel-checkpoint", 1
+FORMAT, VERSION = "lel-checkpoint", 2
 MANIFEST = "manifest.json"
 # Real files are a few MB, or a few hundred with 10,000 variables and many asks open.
 MAX_UNPACKED_BYTES = 4 * 2**30

@@ -9,15 +9,24 @@ from typing import Any
 import numpy as np
 
 from lel_plugins._checkpoint.archive import Reader
-from lel_plugins._engine.engine import Engine, Learned, Setup
+from lel_plugins._engine.engine import Engine
 from lel_plugins._engine.ledger import KEY_BYTES, Ask, Ledger, key_of
 from lel_plugins._engine.methods import Settings, callables_of, describe_settings, settings_from
 from lel_plugins._engine.prior import Prior
 from lel_plugins._engine.record import Record
+from lel_plugins._engine.search import Learned, Setup
 from lel_plugins._engine.space import Space, read_space
 from lel_plugins._methods.contract import Findings, Outcome
 from lel_plugins._structure.graph import edges_of, graph_from_edges
 from lel_plugins._types import Floats, Sparse
+
+_TALLY = ("best_at", "failures", "infeasible", "ties")
+
+
+def version_needed(engine: Engine) -> int:
+    """The lowest format version whose readers understand the run."""
+    space = engine.setup.space
+    return 2 if space.log.any() or (space.sigma is not None and not space.has_sigma.all()) else 1
 
 
 def pack(engine: Engine, learned: Learned | None) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -36,6 +45,7 @@ def pack(engine: Engine, learned: Learned | None) -> tuple[dict[str, Any], dict[
         "dense": learned is not None and learned.findings.dense,
         "evaluations": record.evaluations,
         "constraint_count": record.constraint_count,
+        "tally": {name: getattr(record, name) for name in _TALLY},
         "purposes": list(record.spent),
         "open_purposes": [ask.purpose for ask in ledger],
     }
@@ -44,6 +54,7 @@ def pack(engine: Engine, learned: Learned | None) -> tuple[dict[str, Any], dict[
         "space/high": space.high,
         "space/integer": space.integer,
         "space/categorical": space.categorical,
+        "space/log": space.log if space.log.any() else None,
         "space/x0": space.x0,
         "space/sigma": space.sigma,
         "space/start": setup.start,
@@ -110,6 +121,8 @@ def read_record(reader: Reader, dimension: int) -> Record:
     if (best := _optional(reader, "best/x", dimension)) is not None:
         value = reader.array("best/value", np.float64, 1).item()
         record.consider(best, Outcome(value, _optional(reader, "best/constraints", record.constraint_count)))
+    for name in _TALLY:
+        setattr(record, name, int(manifest.get("tally", {}).get(name, 0)))
     evaluations = reader.array("progress/evaluations", np.intp, None)
     values = reader.array("progress/best_values", np.float64, len(evaluations))
     counts = reader.array("progress/spent", np.intp, len(manifest["purposes"]), len(evaluations)).T.tolist()
@@ -154,13 +167,15 @@ def read_learned(reader: Reader, dimension: int) -> Learned | None:
 def _read_space(reader: Reader) -> Space:
     low = reader.array("space/low", np.float64, None)
     size = len(low)
+    sigma = reader.array("space/sigma", np.float64, size) if "space/sigma.npy" in reader else None
     return read_space(
         bounds=np.column_stack([low, reader.array("space/high", np.float64, size)]),
         x0=_optional(reader, "space/x0", size),
-        sigma=_optional(reader, "space/sigma", size),
+        sigma=None if sigma is None else [None if np.isnan(each) else each for each in sigma],
         integrality=reader.array("space/integer", np.bool_, size),
         categorical=reader.array("space/categorical", np.bool_, size),
         names=reader.manifest["names"],
+        log=reader.array("space/log", np.bool_, size) if "space/log.npy" in reader else None,
     )
 
 

@@ -13,15 +13,19 @@ import numpy as np
 
 from lel_plugins._checkpoint.archive import Reader
 from lel_plugins._checkpoint.codec import Decoder, Encoder, class_name
-from lel_plugins._engine.engine import Engine, Search, Setup
+from lel_plugins._engine.engine import Engine
 from lel_plugins._engine.ledger import Ledger
 from lel_plugins._engine.methods import NothingToSearch, callables_of
+from lel_plugins._engine.repairs import Repairs, Stray
 from lel_plugins._engine.rounding import Rounding
+from lel_plugins._engine.search import Habits, Search, Setup
+from lel_plugins._engine.sentinels import Sentinels
 from lel_plugins._engine.untried import Untried
 
 # Both lists name what to leave out, so a new module is covered without anyone remembering to add it.
 _NO_BEARING_ON_STATE = ("_drawing", "_driver", "_report", "plots")
 _NO_METHOD_CODE = (*_NO_BEARING_ON_STATE, "_checkpoint", "_engine", "_optimizer")
+_ENGINE_STATE = (Search, Untried, Habits, Rounding, Repairs, Stray, Sentinels, NothingToSearch)
 
 
 def _sources(entry: Traversable) -> Iterator[bytes]:
@@ -58,12 +62,12 @@ def state_classes() -> dict[str, type]:
         for each in vars(module).values()
         if isinstance(each, type) and each.__module__ == module.__name__
     ]
-    return {class_name(kind): kind for kind in (*defined, Search, Untried, Rounding, NothingToSearch)}
+    return {class_name(kind): kind for kind in (*defined, *_ENGINE_STATE)}
 
 
 def pack(engine: Engine) -> dict[str, Any]:
     encoder = Encoder(state_classes(), _outside(engine.setup))
-    state = encoder.encode((engine.search, [(ask.tickets, ask.resolution) for ask in engine.ledger]))
+    state = encoder.encode((engine.search, [(ask.tickets, ask.resolution, ask.round) for ask in engine.ledger]))
     return {"search/state.json": state, "search/arrays.npy": encoder.block}
 
 
@@ -73,8 +77,8 @@ def unpack(reader: Reader, setup: Setup, ledger: Ledger) -> Search:
     search, waiting = decoder.decode(reader.document("search/state.json"))
     if not isinstance(search, Search) or len(waiting) != len(ledger):
         raise ValueError("the search's state does not belong to this run")
-    for ask, (tickets, resolution) in zip(ledger, waiting, strict=True):
-        ask.tickets, ask.resolution = tickets, resolution
+    for ask, state in zip(ledger, waiting, strict=True):
+        ask.tickets, ask.resolution, ask.round = state
     return search
 
 

@@ -31,12 +31,14 @@ class Stop(Enum):
     EXHAUSTED = 4, "Every point of the space has been evaluated."
     INTERRUPTED = 5, "The run was interrupted."
     ERROR = 6, "An exception ended the run."
+    CONVERGED = 7, "The search has converged."
 
 
 @dataclass(frozen=True)
 class Rules:
     budget: float  # inf when only the time is limited
     target: float
+    tolerance: float | None
     deadline: float  # on the clock of time.monotonic
     callback: Callable[[OptimizeResult], object] | None
     catch: tuple[type[Exception], ...]
@@ -116,6 +118,9 @@ class Loop:
             return Stop.TARGET
         if self._optimizer.evaluations >= self._rules.budget:
             return Stop.BUDGET
+        with np.errstate(all="ignore"):
+            if self._rules.tolerance is not None and self._engine.converged(self._rules.tolerance):
+                return Stop.CONVERGED
         return Stop.TIMEOUT if time.monotonic() >= self._rules.deadline else None
 
     def _tell(self, x: Floats, evaluate: Callable[..., tuple[Any, Any]], *args: Any) -> None:

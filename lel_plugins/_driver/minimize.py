@@ -16,6 +16,7 @@ from lel_plugins._driver.guards import Saver
 from lel_plugins._driver.loop import Loop, Rules, Stop, snapshot
 from lel_plugins._driver.objective import read_objective
 from lel_plugins._engine import checks
+from lel_plugins._engine.convergence import why_no_gain
 from lel_plugins._engine.methods import callables_of, describe_settings
 from lel_plugins._optimizer import LEL
 
@@ -31,6 +32,7 @@ def minimize(
     args: tuple[Any, ...] = (),
     constraints: Any = None,
     target: float | None = None,
+    tol: float | None = None,
     timeout: float | None = None,
     callback: Callable[[OptimizeResult], object] | None = None,
     catch: type[Exception] | tuple[type[Exception], ...] = (),
@@ -53,6 +55,8 @@ def minimize(
         constraints: A function of x whose values are all <= 0 where x is feasible, a SciPy inequality constraint,
             or a list of these. True means that `fun` returns (value, constraints).
         target: Stop once a feasible point has a value this low.
+        tol: Stop once the search has converged: it neither gains nor expects to gain more than this share of
+            max(|value|, 1). By default the whole budget is spent.
         timeout: Start no evaluation after this many seconds.
         callback: Called after each evaluation with a result that holds `x`, `fun`, `nfev`, `maxcv` and
             `optimizer`. It stops the run by returning True or raising StopIteration.
@@ -77,6 +81,9 @@ def minimize(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback is {callback!r:.60}; give a function of the result so far")
     lowest = -math.inf if target is None else checks.number(target, "target")
+    tolerance = None if tol is None else checks.number(tol, "tol")
+    if tolerance is not None and not 0 <= tolerance < math.inf:
+        raise ValueError(f"tol is {tol}; give a finite number that is not negative, such as 1e-8")
     caught, shown = _read_catch(catch), checks.flag(progress, "progress")
     path = None if checkpoint is None else checks.path(checkpoint, "checkpoint")
 
@@ -87,7 +94,7 @@ def minimize(
         optimizer = _resume(path, optimizer, same_method="method" in options)
     if optimizer.budget is None and seconds == math.inf:
         optimizer.budget = _DEFAULT_BUDGET_PER_VARIABLE * dimension
-    rules = Rules(optimizer.budget or math.inf, lowest, started + seconds, callback, caught)
+    rules = Rules(optimizer.budget or math.inf, lowest, tolerance, started + seconds, callback, caught)
     saver = Saver(optimizer, path)
     saver.save()  # a path that cannot be written shows now, before anything is paid for
 
@@ -145,12 +152,15 @@ def _resume(path: Path, wanted: LEL, *, same_method: bool) -> LEL:
 def _result(optimizer: LEL, stop: Stop) -> OptimizeResult:
     result = snapshot(optimizer)
     status, message = stop.value
-    feasible = optimizer._engine.record.feasible_value < math.inf
+    engine = optimizer._engine
+    feasible = engine.record.feasible_value < math.inf
     if not feasible:
         message += " No evaluation succeeded." if optimizer.best_x is None else " No point was feasible."
+    elif stop is not Stop.TARGET and (cause := why_no_gain(engine.record, engine.search.brief.domain.dimension)):
+        message += f" No point was better than the start: {cause}."
     result.update(recommended=result.x, structure=None)
     # A search that was cut short in mid-step may have no answer, and must not take the best point down with it.
-    with nullcontext() if optimizer._engine.intact else suppress(Exception):
+    with nullcontext() if engine.intact else suppress(Exception):
         result.update(recommended=optimizer.recommend(), structure=optimizer.structure)
     result.update(
         success=feasible and stop not in (Stop.INTERRUPTED, Stop.ERROR),

@@ -13,7 +13,7 @@ _SIZES_IN_RANGE = 2.0
 # Around a start of 0, a box wider than the first is checked by measurement, and the second is written for "no limit".
 _DOUBTFUL_BOX, _NO_LIMIT = 1e4, 1e8
 # Widths stay within this factor of their unit, so that their squares neither overflow nor vanish.
-_UNIT_RANGE = 1e100
+UNIT_RANGE = 1e100
 
 
 def domain_of(space: Space, start: Floats) -> Domain:
@@ -34,7 +34,7 @@ def domain_of(space: Space, start: Floats) -> Domain:
         resolution=np.zeros(len(free)),
         logarithmic=space.log[free],
         guessed=guessed[free],
-        stated_width=np.minimum(stated / unit, _UNIT_RANGE)[free],
+        stated_width=np.minimum(stated / unit, UNIT_RANGE)[free],
     )
 
 
@@ -51,13 +51,14 @@ def _stated_width(space: Space, span: Floats, centre: Floats) -> Floats:
 def _first_width(space: Space, stated: Floats, span: Floats, centre: Floats) -> tuple[Floats, Mask]:
     """The size of the start takes the place of a box that is open or dwarfs it. A start of 0 has no size."""
     size = np.maximum(np.abs(centre), space.integer * (centre != 0))
-    sized = size * _UNIT_RANGE > np.minimum(span, 1.0)
+    sized = size * UNIT_RANGE > np.minimum(span, 1.0)
     dwarfed = np.where(sized, span / DWARFING > size, span > _DOUBTFUL_BOX)
-    guessed = (dwarfed | ~space.closed) & ~(space.has_sigma | space.categorical | space.log)
+    unstated = ~(space.has_sigma | space.categorical | space.log)
+    replaced = unstated & (dwarfed | ~space.closed)
     guess = np.where(
         sized, np.minimum(_SIZES_IN_RANGE * size, LARGEST), np.where(span < _NO_LIMIT, span, SIGMAS_IN_RANGE)
     )
-    return np.where(guessed, guess, stated), guessed
+    return np.where(replaced, guess, stated), replaced | (unstated & (span > _NO_LIMIT))
 
 
 class Coordinates:

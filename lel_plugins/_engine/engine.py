@@ -1,22 +1,23 @@
 """Hands a method's proposals to the caller and the caller's results to the method. Input is already checked."""
 
 import logging
+import math
+import weakref
 from copy import copy
-from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lel_plugins._engine.checks import FAILED
-from lel_plugins._engine.coordinates import Coordinates, domain_of
+from lel_plugins._engine.convergence import has_converged
+from lel_plugins._engine.coordinates import Coordinates
 from lel_plugins._engine.ledger import Ask, Ledger, key_of, open_limit
-from lel_plugins._engine.methods import Settings, build_method
-from lel_plugins._engine.prior import Prior, carry_over, over_all_variables
+from lel_plugins._engine.prior import over_all_variables
 from lel_plugins._engine.record import Record
-from lel_plugins._engine.rounding import Rounding, find_rounded, foreseen
-from lel_plugins._engine.space import Space
-from lel_plugins._engine.untried import Untried
-from lel_plugins._methods.contract import Brief, Findings, Method, Outcome
-from lel_plugins._structure.graph import subgraph
+from lel_plugins._engine.repairs import Stray
+from lel_plugins._engine.rounding import find_rounded, foreseen
+from lel_plugins._engine.search import Learned, Search, Setup, continue_search, search_on_other_scale
+from lel_plugins._engine.sentinels import BESIDE, is_leap
+from lel_plugins._methods.contract import Findings, Outcome
 from lel_plugins._types import Floats
 
 logger = logging.getLogger(__name__)
@@ -28,53 +29,12 @@ _MOST_WAITING = 16
 _NOT_ASKED, _FILLER = "not asked", "untried points"
 
 
-@dataclass
-class Setup:
-    """The arguments of a run, checked."""
-
-    space: Space
-    settings: Settings
-    budget: int | None
-    noisy: bool | None
-    prior: Prior | None
-    start: Floats | None  # x0, or the best point of an earlier run
-
-
-@dataclass
-class Search:
-    """The working state, which only the code that made it can continue."""
-
-    brief: Brief
-    method: Method
-    untried: Untried
-    rounding: Rounding = field(default_factory=Rounding)
-    began_at: int = 0  # the evaluations made before this search, which its budget leaves out
-
-
-@dataclass
-class Learned:
-    """What a search has concluded, in the user's variables."""
-
-    findings: Findings
-    estimate: Floats | None
-
-
-def start_search(setup: Setup, rng: np.random.Generator) -> Search:
-    space, prior = setup.space, setup.prior
-    untried = Untried(np.random.default_rng(rng.integers(2**63)))
-    domain = domain_of(space, space.middle() if setup.start is None else setup.start)
-    brief = Brief(domain, rng, setup.budget, setup.noisy, start_given=setup.start is not None)
-    if prior is not None:
-        brief.graph, brief.settled = subgraph(prior.graph, space.free), prior.settled[space.free]
-        brief.declared = prior.declared
-    return Search(brief, build_method(brief, setup.settings), untried)
-
-
 class Engine:
     """Call it with numpy's floating-point warnings off."""
 
     def __init__(self, setup: Setup, search: Search, record: Record, ledger: Ledger) -> None:
         self.setup, self.search, self.record, self.ledger = setup, search, record, ledger
+        self.habits = search.habits
         # What a checkpoint of another release had found. It stands until the new search has a result.
         self.inherited: Learned | None = None
         # False while the method runs, and for good if it was cut short: its state may then be half changed.
@@ -86,11 +46,17 @@ class Engine:
     def show_best(self) -> None:
         """Let a new search know the best result of the one before."""
         if self.record.best_x is not None:
-            self.search.method.observe(self._coordinates.to_method(self.record.best_x), self.record.best)
+            self._deliver([], self.record.best_x, self.record.best)
 
-    def ask(self) -> Floats:
+    def ask(self, batch: Floats | None = None, row: int = 0) -> Floats:
+        """The next point. If it is to be handed out in a `batch`, it is also written to that `row`."""
         intact, self.intact = self.intact, False
+        if self.habits.repairs.told:
+            self._end_round()
         x, ask = self._propose() or self._fill_in()
+        if batch is not None:
+            batch[row] = x
+        ask.array, ask.row = weakref.ref(x if batch is None else batch), row
         if self.ledger.open(ask) > self._open_limit:
             self._drop(next(iter(self.ledger)))
         self.intact = intact
@@ -109,12 +75,11 @@ class Engine:
             self.answer(ask, x, outcome)
             return
         intact, self.intact = self.intact, False
-        ask = self.rounded_from(x)
-        if ask is None and not self.setup.space.admits(x).all():
-            self.record.count(_NOT_ASKED)
+        if (ask := self.rounded_from(x)) is None:
+            self._take_stray(x, outcome)
         else:
-            self._keep(x, _key_of_point(x), outcome, _NOT_ASKED if ask is None else ask.purpose)
-            self._deliver([] if ask is None else self._close_rounded(ask, x, outcome), x, outcome)
+            self._keep(x, _key_of_point(x), outcome, ask.purpose)
+            self._deliver(self._close_rounded(ask, x, outcome), x, outcome)
         self.intact = intact
 
     def answer(self, ask: Ask, x: Floats, outcome: Outcome) -> None:
@@ -122,14 +87,15 @@ class Engine:
         intact, self.intact = self.intact, False
         self._keep(x, ask.key, outcome, ask.purpose)
         self.ledger.close(ask)
-        if self.search.rounding.saw_exact():
+        self.habits.repairs.saw_ask_return(ask)
+        if self.habits.rounding.saw_exact():
             self._publish_resolution(x)
         self._deliver(ask.tickets, x, outcome)
         self.intact = intact
 
     def withdraw(self, x: Floats) -> None:
         intact, self.intact = self.intact, False
-        ask = self.find(x) or self.rounded_from(x)
+        ask = self.find(x) or self.rounded_from(x) or self.ledger.handed_out_in(x)
         if ask is not None:
             self._drop(ask)
         self.intact = intact
@@ -147,6 +113,12 @@ class Engine:
 
     def learned(self) -> Learned:
         return Learned(self.findings(), self.estimate())
+
+    def converged(self, tolerance: float) -> bool:
+        domain, method = self.search.brief.domain, self.search.method
+        if self.search.untried.exhausted(domain) and not method.repeats and not len(self.ledger):
+            return self.record.feasible_value < math.inf
+        return has_converged(self.record, domain.dimension, tolerance, method.expected_gain)
 
     def set_budget(self, budget: int | None) -> None:
         self.setup.budget = budget
@@ -176,7 +148,7 @@ class Engine:
                 return x, ask
             twin = ledger.find(ask.key)
             if twin is None or ask.key in ledger.results:
-                method.receive(ticket, ledger.results[ask.key])
+                method.receive(ticket, self._screened(ledger.results[ask.key]))
             else:
                 twin.tickets.append(ticket)
                 if len(twin.tickets) > _MOST_WAITING:
@@ -199,24 +171,79 @@ class Engine:
     def _new_ask(self, x: Floats, purpose: str, tickets: list[int]) -> Ask:
         data = x.tobytes()
         self._latest = (data, key_of(data))
-        return Ask(data, self._latest[1], purpose, tickets, self.search.rounding.resolution)
+        return Ask(data, self._latest[1], purpose, tickets, self.habits.rounding.resolution, self.habits.repairs.round)
 
     def _keep(self, x: Floats, key: bytes, outcome: Outcome, purpose: str) -> None:
         """Runs before the method hears of a result, so that no fault there can lose it."""
-        self.record.consider(x, outcome)
+        jumped = is_leap(outcome.value, self.record.best.value) and self._is_beside_best(x)
+        misled = self.habits.sentinels.see(outcome.value, jumped=jumped)
+        self.record.consider(x, outcome, crashed=outcome.value in self.habits.sentinels.values)
         self.record.count(purpose)
         self.ledger.remember(key, outcome)
         self.inherited = None
+        if misled:
+            # Any of the search's noise estimates, scales and edges may rest on the value.
+            logger.info("%s stands for a failure; searching again from the best point", self.habits.sentinels.values)
+            self._switch_to(continue_search(self.setup, self.record, None, self.search.brief.rng), x)
+            self.show_best()
+        elif (search := search_on_other_scale(self.setup, self.record, self.search)) is not None:
+            logger.info("Nothing has shown on this scale of a vast box; searching again on the other")
+            self._switch_to(search, x)
+
+    def _is_beside_best(self, x: Floats) -> bool:
+        if (best := self.record.best_x) is None:
+            return False
+        return bool((np.abs(x - best) <= BESIDE * self._coordinates.width(best) * ~self.setup.space.integer).all())
+
+    def _switch_to(self, search: Search, x: Floats) -> None:
+        self.search, search.habits = search, self.habits
+        self._coordinates = Coordinates(self.setup.space, self.search.brief.domain, self.setup.start)
+        for ask in self.ledger:
+            ask.tickets = []
+        self._publish_resolution(x)
+
+    def _screened(self, outcome: Outcome) -> Outcome:
+        return FAILED if outcome.value in self.habits.sentinels.values else outcome
 
     def _deliver(self, tickets: list[int], x: Floats, outcome: Outcome) -> None:
+        outcome = self._screened(outcome)
         for ticket in tickets:
             self.search.method.receive(ticket, outcome)
         if not tickets:
             self.search.method.observe(self._coordinates.to_method(x), outcome)
 
+    def _take_stray(self, x: Floats, outcome: Outcome) -> None:
+        """A point that was never asked, or the caller's repair of one that was. The next ask decides which."""
+        repairs, key, edited = self.habits.repairs, _key_of_point(x), self.ledger.handed_out_in(x)
+        stray = Stray(x.copy(), outcome, None if edited is None else edited.key)
+        source = repairs.likely_source(stray, self.ledger)
+        purpose = _NOT_ASKED if source is None else source.purpose
+        if self.setup.space.admits(x).all():
+            self._keep(x, key, outcome, purpose)
+        else:
+            self.record.count(purpose)
+            stray.to_show = False
+        for each in repairs.saw_stray(stray, key, self.ledger):
+            self._show(each)
+
+    def _end_round(self) -> None:
+        for key, stray in self.habits.repairs.end_round(self.ledger):
+            if key is None or (ask := self.ledger.find(key)) is None:
+                self._show(stray)
+            else:
+                self.ledger.remember(key, stray.outcome)
+                self.ledger.close(ask)
+                self._deliver(ask.tickets, np.frombuffer(ask.data), stray.outcome)
+
+    def _show(self, stray: Stray) -> None:
+        if stray.to_show:
+            stray.to_show = False
+            self._deliver([], stray.x, stray.outcome)
+
     def _close_rounded(self, ask: Ask, x: Floats, outcome: Outcome) -> list[int]:
         """Close the ask that `x` is a rounding of, and return the tickets that may take its result."""
-        if self.search.rounding.saw_rounded(np.frombuffer(ask.data), x, self._coordinates.width(x)):
+        self.habits.repairs.saw_ask_return(ask)
+        if self.habits.rounding.saw_rounded(np.frombuffer(ask.data), x, self._coordinates.width(x)):
             self._publish_resolution(x)
         if not foreseen(ask, x):
             self._drop(ask)
@@ -233,7 +260,7 @@ class Engine:
             self.search.method.release(ticket)
 
     def _publish_resolution(self, x: Floats) -> None:
-        domain, resolution = self.search.brief.domain, self.search.rounding.resolution
+        domain, resolution = self.search.brief.domain, self.habits.rounding.resolution
         domain.resolution[:] = 0.0 if resolution is None else self._coordinates.lengths_to_method(resolution, x)
         # Rounding leaves whole numbers alone.
         domain.resolution[domain.level > 0] = 0.0
@@ -248,15 +275,7 @@ def restarted(
     setup: Setup, record: Record, ledger: Ledger, learned: Learned | None, rng: np.random.Generator
 ) -> Engine:
     """A new search that continues a run from its results and conclusions. Open asks can still be told."""
-    starts = (None if learned is None else learned.estimate, record.best_x, setup.start)
-    start = next((setup.space.nearest(point) for point in starts if point is not None), None)
-    prior = setup.prior
-    if learned is not None and not (prior is not None and prior.declared):
-        prior = carry_over(learned.findings, np.arange(setup.space.dimension))
-    left = None if setup.budget is None else max(setup.budget - record.evaluations, 1)
-    search = start_search(replace(setup, start=start, prior=prior, budget=left), rng)
-    search.began_at = record.evaluations
-    engine = Engine(setup, search, record, ledger)
+    engine = Engine(setup, continue_search(setup, record, learned, rng), record, ledger)
     engine.inherited = learned
     engine.show_best()
     return engine

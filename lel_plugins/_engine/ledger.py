@@ -1,7 +1,7 @@
 """The asks that are still out, and a bounded memory of the results that came back."""
 
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from hashlib import sha1
 
@@ -33,6 +33,9 @@ class Ask:
     purpose: str
     tickets: list[int]  # the proposals that wait for it; none if the method did not propose it
     resolution: Floats | None  # the caller's rounding as it was known then, in the user's units
+    round: int = -1  # of asks and tells, as `Repairs` counts them
+    array: Callable[[], Floats | None] | None = None  # a weak reference to what the caller got; it is not saved
+    row: int = 0  # in that array, if it is a batch
 
 
 class Ledger:
@@ -58,6 +61,15 @@ class Ledger:
     def find(self, key: bytes) -> Ask | None:
         copies = self._by_key.get(key)
         return copies[0] if copies else None
+
+    def handed_out_in(self, x: Floats) -> Ask | None:
+        """The open ask whose array, or row of a batch, is the very memory of `x`."""
+        owner = x if x.base is None else x.base
+        ours = [ask for ask in self._asks if ask.array is not None and ask.array() is owner]
+        if not ours or not x.flags.c_contiguous:
+            return None
+        offset = x.ctypes.data - owner.ctypes.data
+        return next((ask for ask in ours if ask.row * x.nbytes == offset), None)
 
     def open(self, ask: Ask) -> int:
         """Returns how many asks are now open."""

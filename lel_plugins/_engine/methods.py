@@ -78,5 +78,8 @@ class NothingToSearch:
     def estimate(self) -> None:
         return None
 
+    def expected_gain(self) -> float:
+        return 0.0
+
     def findings(self) -> Findings:
         return Findings(empty_graph(0), np.empty(0, dtype=bool), np.empty(0, dtype=np.intp), np.empty(0))

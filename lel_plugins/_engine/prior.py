@@ -76,7 +76,7 @@ def carry_over(findings: Findings, source: Indices) -> Prior:
 
 
 def carry_point(point: Floats, source: Indices, space: Space) -> Floats:
-    return space.nearest(np.where(source >= 0, point[source], space.middle()))
+    return space.start_near(np.where(source >= 0, point[source], space.middle()))
 
 
 def over_all_variables(findings: Findings, space: Space) -> Findings:

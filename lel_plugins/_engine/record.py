@@ -34,10 +34,15 @@ class Record:
     best: Outcome = field(default=Outcome(math.inf))
     violation: float = math.inf  # of the best point: the sum of its positive constraint values
     constraint_count: int = 0
+    best_at: int = 0  # the evaluation that gave the best point; 0 if that is not known
+    # Among the results that did not become the best: how many failed, were infeasible, or had the best value.
+    failures: int = 0
+    infeasible: int = 0
+    ties: int = 0
     spent: dict[str, int] = field(default_factory=dict)
     rows: list[tuple[int, float, tuple[int, ...]]] = field(default_factory=list)  # counts in the order of `spent`
 
-    def consider(self, x: Floats, outcome: Outcome) -> None:
+    def consider(self, x: Floats, outcome: Outcome, *, crashed: bool = False) -> None:
         """Keep the best feasible point, or while there is none the least violating."""
         violation = 0.0
         if outcome.constraints is not None:
@@ -45,6 +50,13 @@ class Record:
             violation = float(np.maximum(outcome.constraints, 0.0).sum())
         if outcome.value < math.inf and (violation, outcome.value) < (self.violation, self.best.value):
             self.best_x, self.best, self.violation = x.copy(), outcome, violation
+            self.best_at = self.evaluations + 1
+        elif crashed or outcome.value == math.inf:
+            self.failures += 1
+        elif violation > 0:
+            self.infeasible += 1
+        elif outcome.value == self.best.value:
+            self.ties += 1
 
     def count(self, purpose: str) -> None:
         self.evaluations += 1
@@ -59,6 +71,10 @@ class Record:
     @property
     def feasible_value(self) -> float:
         return self.best.value if self.violation == 0 else math.inf
+
+    @property
+    def first_feasible_value(self) -> float:
+        return next((row[1] for row in self.rows if row[1] < math.inf), self.feasible_value)
 
     def progress(self) -> Progress:
         behind = self.rows and self.rows[-1][0] < self.evaluations

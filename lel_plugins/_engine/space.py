@@ -65,6 +65,10 @@ class Space:
     def nearest(self, point: Floats) -> Floats:
         return np.clip(np.where(self.integer, np.rint(point), point), self.low, self.high)
 
+    def start_near(self, point: Floats) -> Floats:
+        """The nearest allowed point; but a logarithm with an open lower side has no value nearest to zero."""
+        return np.where(self.log & (self.low == _SMALLEST) & (point <= 0), self.middle(), self.nearest(point))
+
     def admits(self, points: Floats) -> Mask:
         """For each coordinate of finite points, whether it is allowed, give or take float32's rounding."""
         inside = (self.low <= points) & (points <= self.high)

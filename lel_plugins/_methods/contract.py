@@ -77,5 +77,8 @@ class Method(Protocol):
     def estimate(self) -> Floats | None:
         """A point believed better than the best one evaluated, which only happens under noise. Changes no state."""
 
+    def expected_gain(self) -> float:
+        """What the local search still expects to gain, in the objective's units: inf while unknown, 0 once stalled."""
+
     def findings(self) -> Findings:
         """The structure learned so far. Changes no state."""

@@ -49,6 +49,7 @@ class Spy:
         self.brief, self.repeats, self.script, self.stuck_at = brief, False, [], None
         self.proposed, self.received, self.released, self.observed = 0, {}, [], []
         self.guess = self.found = None
+        self.gain = np.inf
 
     def propose(self):
         domain = self.brief.domain
@@ -74,6 +75,9 @@ class Spy:
 
     def estimate(self):
         return self.guess
+
+    def expected_gain(self):
+        return self.gain
 
     def findings(self):
         size = self.brief.domain.dimension

@@ -192,7 +192,7 @@ def other_zip(path):
         (lambda path: path.write_bytes(path.read_bytes()[:-30]), "cut short"),
         (lambda path: path.write_bytes(pickle.dumps({})), "not an LEL checkpoint"),
         (other_zip, "not an LEL checkpoint"),
-        (lambda path: set_in_manifest(path, version=2), "version 2, newer .* upgrade"),
+        (lambda path: set_in_manifest(path, version=3), "version 3, newer .* upgrade"),
         (lambda path: set_in_manifest(path, evaluations=None), "damaged"),
         (lambda path: path.write_bytes(b"best/y".join(path.read_bytes().rsplit(b"best/x", 1))), "damaged"),
         (lambda path: set_in_manifest(path, names=["a"]), "damaged .*names has length 1"),

@@ -241,6 +241,7 @@ def test_forms_of_constraints_give_the_same_run(options):
     [
         ({"fun": 3}, TypeError, "fun is 3"),
         ({"time_out": 3}, TypeError, "did you mean 'timeout'"),
+        ({"tol": -1}, ValueError, "tol is -1"),
         ({"timeout": -1}, ValueError, "timeout is -1"),
         ({"target": np.nan}, ValueError, "target is nan"),
         ({"callback": 3}, TypeError, "callback is 3"),
@@ -291,7 +292,33 @@ def test_scipys_newer_callback_and_its_constraints():
 
 
 def test_scipy_arguments_that_lel_cannot_use():
-    with pytest.warns(optimize.OptimizeWarning, match="does not use tol"):
-        optimize.minimize(sphere, [0], method=scipy_method, tol=1e-3, options={"budget": 3})
+    with pytest.warns(optimize.OptimizeWarning, match="does not use jac"):
+        optimize.minimize(sphere, [0], method=scipy_method, jac=np.negative, options={"budget": 3})
     with pytest.raises(ValueError, match="sets budget twice"):
         optimize.minimize(sphere, [0], method=scipy_method, options={"budget": 3, "maxfev": 4})
+
+
+@pytest.mark.parametrize(
+    ("bounds", "options", "first"),
+    [
+        ([(0, 1), (None, 2)], {}, [0, 2]),
+        (optimize.Bounds(0, 1), {}, [0, 1]),
+        (None, {"integrality": [0, 1]}, [-3, 7]),
+        ([(0, None), (1, 5)], {"log": True}, [1, 5]),
+    ],
+)
+def test_scipy_method_moves_any_start_inside(bounds, options, first):
+    function = Counted()
+    optimize.minimize(function, [-3, 7.4], method=scipy_method, bounds=bounds, options={"budget": 1} | options)
+    assert function.points == [first]
+
+
+def test_basinhopping_steps_out_of_the_box():
+    local = {"method": scipy_method, "bounds": [(0, 1)] * 2, "options": {"budget": 40, "seed": 0}}
+    np.random.seed(0)  # noqa: NPY002 (the name of its seed argument differs between SciPy releases)
+    result = optimize.basinhopping(sphere, [0.5, 0.5], niter=4, stepsize=3, minimizer_kwargs=local)
+    assert result.x.tolist() == [1, 1]
+
+
+def test_a_start_a_rounding_error_outside_a_bound_of_zero():
+    assert LEL([(0, 1)], x0=[0.3 - 0.1 - 0.2]).ask().tolist() == [0]

@@ -113,3 +113,15 @@ def test_active_constraints_by_hand_and_in_minimize(constraints, optimum):
         x = optimizer.ask()
         optimizer.tell(x, sphere(x), constraints(x))
     assert (optimizer.best_x == result.x).all()
+
+
+@pytest.mark.parametrize(
+    ("bounds", "function"),
+    [
+        ((0, 1e308), lambda x: (x - 3) * (x - 3)),
+        ((-1e308, 1e308), lambda x: (x / 1e308 - 0.3) ** 2),
+        ((0, 1e200), lambda x: min(x - 3, 1e3) ** 2),
+    ],
+)
+def test_a_vast_box_is_read_as_open_or_as_meant(bounds, function):
+    assert minimize(lambda x: function(x.item()), [bounds], seed=0, budget=300, target=1e-10).reason == "target"

@@ -1,0 +1,112 @@
+"""The arguments of a run, and the working state that is made from them."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lel_plugins._engine.coordinates import UNIT_RANGE, domain_of
+from lel_plugins._engine.methods import Settings, build_method
+from lel_plugins._engine.prior import Prior, carry_over
+from lel_plugins._engine.record import Record
+from lel_plugins._engine.repairs import Repairs
+from lel_plugins._engine.rounding import Rounding
+from lel_plugins._engine.sentinels import Sentinels
+from lel_plugins._engine.space import SIGMAS_IN_RANGE, Space
+from lel_plugins._engine.untried import Untried
+from lel_plugins._methods.contract import Brief, Findings, Method
+from lel_plugins._structure.graph import subgraph
+from lel_plugins._types import Floats
+
+# By this many results a search has tried steps of every length that its scale allows.
+_BLIND_RESULTS, _BLIND_RESULTS_PER_VARIABLE = 30, 8
+
+
+@dataclass
+class Setup:
+    """The arguments of a run, checked."""
+
+    space: Space
+    settings: Settings
+    budget: int | None
+    noisy: bool | None
+    prior: Prior | None
+    start: Floats | None  # x0, or the best point of an earlier run
+
+
+@dataclass
+class Habits:
+    """What has been learned about the caller. It outlives a search that has to start again."""
+
+    rounding: Rounding = field(default_factory=Rounding)
+    repairs: Repairs = field(default_factory=Repairs)
+    sentinels: Sentinels = field(default_factory=Sentinels)
+
+
+@dataclass
+class Search:
+    """The working state, which only the code that made it can continue."""
+
+    brief: Brief
+    method: Method
+    untried: Untried
+    habits: Habits = field(default_factory=Habits)
+    began_at: int = 0  # the evaluations made before this search, which its budget leaves out
+
+
+@dataclass
+class Learned:
+    """What a search has concluded, in the user's variables."""
+
+    findings: Findings
+    estimate: Floats | None
+
+
+def start_search(setup: Setup, rng: np.random.Generator, *, start_given: bool) -> Search:
+    space, prior = setup.space, setup.prior
+    untried = Untried(np.random.default_rng(rng.integers(2**63)))
+    domain = domain_of(space, space.middle() if setup.start is None else setup.start)
+    brief = Brief(domain, rng, setup.budget, setup.noisy, start_given)
+    if prior is not None:
+        brief.graph, brief.settled = subgraph(prior.graph, space.free), prior.settled[space.free]
+        brief.declared = prior.declared
+    return Search(brief, build_method(brief, setup.settings), untried)
+
+
+def continue_search(setup: Setup, record: Record, learned: Learned | None, rng: np.random.Generator) -> Search:
+    """A new search from the best point so far, and from what an earlier one had `learned` if that can be trusted."""
+    starts = (None if learned is None else learned.estimate, record.best_x, setup.start)
+    start = next((setup.space.nearest(point) for point in starts if point is not None), None)
+    prior = setup.prior
+    if learned is not None and not (prior is not None and prior.declared):
+        prior = carry_over(learned.findings, np.arange(setup.space.dimension))
+    chosen = setup.start is not None or (learned is not None and start is not None)
+    return _search_after(record, replace(setup, start=start, prior=prior), rng, start_given=chosen)
+
+
+def search_on_other_scale(setup: Setup, record: Record, search: Search) -> Search | None:
+    """A new search, if every early result has failed or been the same in a box too wide for a scale to be learned.
+
+    A bound near the largest float is either written for "no limit" or meant. The first search has tried one reading.
+    """
+    space, domain = setup.space, search.brief.domain
+    if record.evaluations != _BLIND_RESULTS + _BLIND_RESULTS_PER_VARIABLE * domain.dimension:
+        return None
+    vast = space.closed & ~space.log & ~space.has_sigma & (space.high - space.low > UNIT_RANGE)
+    if record.failures + record.ties < record.evaluations - 1 or not vast.any():
+        return None
+    start = space.middle() if setup.start is None else setup.start
+    if (np.abs(start[vast]) > UNIT_RANGE).any():
+        low = np.where(space.low < -UNIT_RANGE, -np.inf, space.low)
+        opened = replace(space, low=low, high=np.where(space.high > UNIT_RANGE, np.inf, space.high))
+        start = space.nearest(np.where(vast, opened.middle(), start))
+    else:
+        whole = space.high / SIGMAS_IN_RANGE - space.low / SIGMAS_IN_RANGE
+        space = replace(space, sigma=np.where(vast, whole, np.nan if space.sigma is None else space.sigma))
+    return _search_after(record, replace(setup, space=space, start=start), search.brief.rng, start_given=True)
+
+
+def _search_after(record: Record, setup: Setup, rng: np.random.Generator, *, start_given: bool) -> Search:
+    left = None if setup.budget is None else max(setup.budget - record.evaluations, 1)
+    search = start_search(replace(setup, budget=left), rng, start_given=start_given)
+    search.began_at = record.evaluations
+    return search
