@@ -22,6 +22,8 @@ _SQUASH_MARGIN = 1e-9
 _ROUNDING_MARGIN = 1e-12
 # A bound this many sigmas away is a squashed one seen in standardized space, and tells nothing of the scale.
 _OPEN_BEYOND = 1e9
+# The exponent of a `Log` with an open side, unless the user gives one.
+_DEFAULT_BASE = 2.0
 
 
 class Leaf:
@@ -29,6 +31,9 @@ class Leaf:
 
     integer = False
     categorical = False
+    log = False
+    # Writing a value and reading it back errs in proportion to its size plus this.
+    error_scale: float | Floats = 0.0
 
     def __init__(self, data: ng.p.Data) -> None:
         self.shape: tuple[int, ...] = np.shape(data.value)
@@ -38,11 +43,12 @@ class Leaf:
         for lower, upper in (layer.bounds for layer in layers):
             self.low = np.maximum(self.low, self._filled(-np.inf if lower is None else lower))
             self.high = np.minimum(self.high, self._filled(np.inf if upper is None else upper))
-        margin = _SQUASH_MARGIN * (self.high - self.low) if any(map(_squashes, layers)) else 0.0
+        if any(map(_squashes, layers)):
+            self.error_scale = self.high - self.low
+        margin = _SQUASH_MARGIN * self.error_scale
         self._writable = (self.low + margin, self.high - margin)
         self.low, self.high = (np.ceil(self.low), np.floor(self.high)) if self.integer else self._writable
-        # Nevergrad derives an infinite sigma from an infinite bound.
-        self.sigma = np.nan_to_num(self._filled(data.sigma.value), posinf=1.0)
+        self.sigma = self._chosen_sigma(data)
 
     def read(self, data: ng.p.Data) -> Floats:
         return np.array(data.value, dtype=np.float64).ravel()
@@ -51,6 +57,15 @@ class Leaf:
         # A new array: the leaf keeps the very one it is given, and hands it to the objective.
         values = np.minimum(np.maximum(values, self._writable[0]), self._writable[1])
         data.value = float(values[0]) if isinstance(data, ng.p.Scalar) else values.reshape(self.shape)
+
+    def _chosen_sigma(self, data: ng.p.Data) -> Floats:
+        """NaN where sigma is what Nevergrad sets by itself: 1, or a sixth of the range, which may be infinite."""
+        sigma = self._filled(data.sigma.value)
+        default = np.isclose(sigma, 1.0) | ~np.isfinite(sigma)
+        for lower, upper in (layer.bounds for layer in _datalayers.BoundLayer.filter_from(data)):
+            if lower is not None and upper is not None:
+                default |= np.isclose(sigma, self._filled(upper / 6 - lower / 6), atol=0.0)
+        return np.where(default, np.nan, sigma)
 
     def _bounds_from_inside(self, data: ng.p.Data) -> list[Floats]:
         """The bounds that the leaf has, each moved a hair inward."""
@@ -73,7 +88,7 @@ class ChoiceLeaf(Leaf):
         self._options = len(choice)
         self._softmax = isinstance(choice, ng.p.Choice)
         self.categorical = self._softmax or choice._ref is not None  # only ordered=False sets _ref
-        self.low, self.high, self.sigma = self._filled(0), self._filled(self._options - 1), self._filled(1)
+        self.low, self.high, self.sigma = self._filled(0), self._filled(self._options - 1), self._filled(np.nan)
 
     def write(self, data: ng.p.Data, values: Floats) -> None:
         if self._options == 1:
@@ -85,8 +100,37 @@ class ChoiceLeaf(Leaf):
             data.set_standardized_data(_DECISIVE_WEIGHT * (indices[:, None] == np.arange(self._options)).ravel())
 
 
+class LogLeaf(Leaf):
+    """A `Log`, or an array with an exponent: searched by its own values, on a logarithmic scale."""
+
+    log = True
+
+    def __init__(self, data: ng.p.Data) -> None:
+        self.shape, self.integer = np.shape(data.value), bool(data.integer)
+        low, high, base = self._filled(-np.inf), self._filled(np.inf), _DEFAULT_BASE
+        for layer in _datalayers.Operation.filter_from(data):
+            if isinstance(layer, _datalayers.Exponent):
+                base = layer._base
+                with np.errstate(over="ignore"):
+                    low, high = np.sort([base**low, base**high], axis=0)
+            else:
+                lower, upper = layer.bounds
+                low = np.maximum(low, self._filled(-np.inf if lower is None else lower))
+                high = np.minimum(high, self._filled(np.inf if upper is None else upper))
+        inward, outward = 1 + _ROUNDING_MARGIN, 1 - _ROUNDING_MARGIN
+        self.low, self.high = self._writable = (low * inward, high / inward)
+        if self.integer:
+            self.low, self.high = np.maximum(np.ceil(low * outward), 1.0), np.floor(high / outward)
+        # A closed range is searched whole, unless sigma says otherwise; an open one takes its scale from the exponent.
+        by_exponent = ((low == 0) | (high == np.inf)) & (base != _DEFAULT_BASE)
+        sigma = self._chosen_sigma(data)
+        self.sigma = abs(np.log(base)) * np.where(np.isnan(sigma) & by_exponent, 1.0, sigma)
+
+
 class StandardizedLeaf(Leaf):
-    """A leaf whose value is a function of its coordinates, such as a `Log`: it is searched in those coordinates."""
+    """A leaf whose value is another function of its coordinates, such as an angle: it is searched in those."""
+
+    error_scale = 1.0
 
     def __init__(self, data: ng.p.Data) -> None:
         self._reference = data
@@ -96,6 +140,7 @@ class StandardizedLeaf(Leaf):
         if same_size:
             ends = map(self._coordinates_of, self._bounds_from_inside(data))
             self._close([end for end in ends if end is not None])
+        self.sigma[np.isfinite(self.high - self.low)] = np.nan
 
     def read(self, data: ng.p.Data) -> Floats:
         return np.asarray(data.get_standardized_data(reference=self._reference), dtype=np.float64)
@@ -140,13 +185,15 @@ class IntegerRangeLeaf(Leaf):
         self._writable = tuple(np.sort(self._bounds_from_inside(data), axis=0))
 
 
-def describe(data: ng.p.Data) -> Leaf:
+def describe(data: ng.p.Data, logs_by_value: bool) -> Leaf:
     """The right kind of leaf for an array or scalar that is not a choice's index."""
     operations = _datalayers.Operation.filter_from(data)
-    only_bounds = all(type(layer) in (_datalayers.Bound, _datalayers.BoundLayer) for layer in operations)
-    direct = only_bounds and (len(operations) == 1 or not any(map(_squashes, operations)))
-    if direct:
+    others = [type(layer) for layer in operations if type(layer) not in (_datalayers.Bound, _datalayers.BoundLayer)]
+    squashed = any(map(_squashes, operations))
+    if not others and (len(operations) == 1 or not squashed):
         return Leaf(data)
+    if others == [_datalayers.Exponent] and not squashed and logs_by_value:
+        return LogLeaf(data)
     leaf = StandardizedLeaf(data)
     return IntegerRangeLeaf(data, leaf) if data.integer and np.isfinite(leaf.high - leaf.low).all() else leaf
 

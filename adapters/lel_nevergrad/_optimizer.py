@@ -24,6 +24,7 @@ class LELOptimizer(base.Optimizer):  # type: ignore[misc]
     """What `LEL`, `LELPaper` and any other `ParametrizedLEL` create."""
 
     skip_constraints: bool
+    _logs_by_value = False  # set when the engine starts, so only a dump of release 0.1.0 runs without it
 
     def __init__(
         self,
@@ -132,13 +133,14 @@ class LELOptimizer(base.Optimizer):  # type: ignore[misc]
 
     @cached_property
     def _space(self) -> Space:
-        return Space(self.parametrization)
+        return Space(self.parametrization, logs_by_value=self._started is None or self._logs_by_value)
 
     @property
     def _engine(self) -> LEL:
         """Made at first use, because users seed the parametrization after they have built the optimizer."""
         if self._started is None:
             self._started = self._new_engine(seed=int(self._rng.randint(2**32, dtype=np.uint32)))
+            self._logs_by_value = True
         return self._started
 
     def _new_engine(self, seed: int) -> LEL:
@@ -153,6 +155,7 @@ class LELOptimizer(base.Optimizer):  # type: ignore[misc]
             seed=seed,
             integrality=space.integer,
             categorical=space.categorical,
+            log=space.log,
             names=space.names,
             **options,
         )

@@ -1,6 +1,7 @@
 """Translates between Nevergrad's candidates and LEL's points.
 
-A dump holds points in these coordinates, so their order and meaning must stay as they are.
+A dump holds points in these coordinates, so their order and meaning must stay as they are. Dumps of
+release 0.1.0 hold a `Log` in standardized coordinates, and are read with `logs_by_value=False`.
 """
 
 import math
@@ -18,11 +19,11 @@ _ROUND_TRIP = 1e-9
 class Space:
     """A parametrization laid flat, in the order of its standardized data. Building one draws no random number."""
 
-    def __init__(self, parametrization: ng.p.Parameter) -> None:
+    def __init__(self, parametrization: ng.p.Parameter, *, logs_by_value: bool = True) -> None:
         self._parametrization = parametrization
         initial = parametrization.spawn_child()
         with ng.p.helpers.deterministic_sampling(initial):
-            named = _named_leaves(initial)
+            named = _named_leaves(initial, logs_by_value)
             self._leaves = [leaf for _, leaf in named]
             start = self.read(initial)
         sizes = [len(leaf.low) for leaf in self._leaves]
@@ -30,12 +31,15 @@ class Space:
         self.names = _distinct([entry for name, leaf in named for entry in _entry_names(name, leaf.shape)])
         self.low = np.concatenate([leaf.low for leaf in self._leaves])
         self.high = np.concatenate([leaf.high for leaf in self._leaves])
-        # A box is searched whole, because `set_bounds` leaves sigma at 1 whatever the range.
-        span = self.high - self.low
-        own_sigma = np.concatenate([leaf.sigma for leaf in self._leaves])
-        self.sigma = np.where((span > 0) & (span < np.inf), span, own_sigma)
+        self.sigma = [None if math.isnan(each) else each for leaf in self._leaves for each in leaf.sigma.tolist()]
+        self._error_scale = np.concatenate([leaf.error_scale + np.zeros(len(leaf.low)) for leaf in self._leaves])
+        self.log = np.repeat([leaf.log for leaf in self._leaves], sizes)
         self.integer = np.repeat([leaf.integer for leaf in self._leaves], sizes)
         self.categorical = np.repeat([leaf.categorical for leaf in self._leaves], sizes)
+        for index in np.flatnonzero(self.low > self.high)[:1]:
+            raise ValueError(
+                f"{self.names[index]} has integer casting, but its range holds no integer; widen its bounds"
+            )
         self.start = self.clip(start)
 
     def candidate(self, point: Floats) -> ng.p.Parameter:
@@ -54,10 +58,10 @@ class Space:
 
     def same(self, point: Floats, other: Floats) -> bool:
         """Whether two points differ by no more than the rounding of a round trip."""
-        return bool((np.abs(point - other) <= _ROUND_TRIP * (np.abs(point) + self.sigma)).all())
+        return bool((np.abs(point - other) <= _ROUND_TRIP * (np.abs(point) + self._error_scale)).all())
 
 
-def _named_leaves(parametrization: ng.p.Parameter) -> list[tuple[str, Leaf]]:
+def _named_leaves(parametrization: ng.p.Parameter, logs_by_value: bool) -> list[tuple[str, Leaf]]:
     parameters = ng.p.helpers.flatten(parametrization, with_containers=False)
     choices = {id(item.indices): (name, item) for name, item in parameters if isinstance(item, ng.p.BaseChoice)}
     leaves: list[tuple[str, Leaf]] = []
@@ -66,7 +70,7 @@ def _named_leaves(parametrization: ng.p.Parameter) -> list[tuple[str, Leaf]]:
             choice_name, choice = choices[id(item)]
             leaves.append((choice_name, ChoiceLeaf(choice)))
         elif isinstance(item, ng.p.Data):
-            leaves.append((name, describe(item)))
+            leaves.append((name, describe(item, logs_by_value)))
     return leaves
 
 

@@ -22,6 +22,11 @@ LEAVES = {
     "log": (lambda: ng.p.Log(lower=1e-6, upper=10), 2e-4, 1),
     "open log": (lambda: ng.p.Log(init=1.0), 12.0, 1),
     "half-open log": (lambda: ng.p.Log(init=1.0, lower=0.5), 12.0, 1),
+    "log of base below one": (lambda: 0.5 ** ng.p.Scalar(lower=-2, upper=20), 1e-3, 1),
+    "tiny start": (lambda: ng.p.Scalar(init=2e-12), 7e-12, 1),
+    "huge start": (lambda: ng.p.Array(init=[2e9, 3e-7], lower=0), [7e9, 1e-7], 2),
+    "huge bounds": (lambda: ng.p.Array(init=[5.0, 0.01], lower=0, upper=1e300), [2, 0.03], 2),
+    "open log integer": (lambda: ng.p.Log(init=8).set_integer_casting(), 700, 1),
     "log by exponent": (lambda: ng.p.Array(init=[1, 1]).set_mutation(exponent=3).set_bounds(1e-3, 99), [0.01, 5], 2),
     "arithmetic": (lambda: -2 * ng.p.Scalar(lower=0, upper=4) + 3, -4.5, 1),
     "modulo": (lambda: ng.p.Array(init=[2.0]) % 5, [3.5], 1),
@@ -56,7 +61,8 @@ def test_every_kind_of_leaf_is_optimized(make, kind):
 def test_candidates_stand_where_they_were_put(kind):
     parametrization = LEAVES[kind][0]()
     space = Space(parametrization)
-    for point in (space.start, space.clip(space.start - 20), space.clip(space.start + 20)):
+    lower = np.where(space.log & ~space.integer, space.start / 20, space.start - 20)
+    for point in (space.start, space.clip(lower), space.clip(space.start + 20)):
         candidate = space.candidate(point)
         assert space.same(point, space.read(candidate))
         if kind != "random rounding":  # which draws again for each copy
@@ -75,6 +81,36 @@ def test_a_log_integer_is_searched_in_whole_steps(init):
     space = Space(ng.p.Log(init=init, lower=1, upper=1000).set_integer_casting())
     assert (space.low, space.high, space.integer) == (1, 1000, True)
     assert [space.candidate(np.array([value])).value for value in (1.0, 2.0, 999.0, 1000.0)] == [1, 2, 999, 1000]
+
+
+def test_a_log_integer_is_searched_by_its_exponent(make):
+    optimizer = make(
+        ng.p.Array(init=np.full(4, 90.0)).set_mutation(exponent=2).set_bounds(2, 4096).set_integer_casting()
+    )
+    assert reaches(1e-9, optimizer, lambda n: np.sum(np.log(n / [3, 5, 2000, 11]) ** 2), within=200)
+    assert Space(ng.p.Log(lower=2, upper=4096).set_integer_casting()).log.all()
+
+
+@pytest.mark.parametrize(
+    ("declare", "sigma"),
+    [
+        (lambda: ng.p.Scalar(), None),
+        (lambda: ng.p.Scalar(lower=0, upper=60), None),
+        (lambda: ng.p.Array(init=[1.0], mutable_sigma=True).set_bounds(0, 60), None),
+        (lambda: ng.p.Scalar(lower=0, upper=60).set_mutation(sigma=0.5), 0.5),
+        (lambda: ng.p.Log(lower=1, upper=60), None),
+        (lambda: ng.p.Log(init=3), None),
+        (lambda: ng.p.Log(init=3, exponent=10), np.log(10)),
+    ],
+)
+def test_only_a_sigma_that_the_user_chose_is_passed_on(declare, sigma):
+    assert Space(declare()).sigma == [sigma]
+
+
+@pytest.mark.parametrize("kind", [ng.p.Scalar, ng.p.Log])
+def test_an_integer_range_that_holds_no_integer(make, kind):
+    with pytest.raises(ValueError, match="depth has integer casting, but its range holds no integer"):
+        make(ng.p.Dict(depth=kind(lower=0.2, upper=0.8).set_integer_casting())).ask()
 
 
 def nested():
