@@ -10,6 +10,10 @@ from lel_plugins._types import Floats, Indices, Mask
 _RESOLUTIONS_PER_STEP = 100
 # A range this many times a variable's size says where the optimum may be, not how fast the value changes.
 DWARFING = 300.0
+# Widths stay within this factor of their unit, so that their squares neither overflow nor vanish.
+UNIT_RANGE = 1e100
+# The floats next to 0 are too close to it to survive a change of units; this share of the scale does.
+_LEAST_MAGNITUDE = 1e-20
 _ALL = slice(None)
 
 
@@ -24,7 +28,7 @@ class Domain:
     low: Floats  # -inf on an open side
     high: Floats  # inf on an open side
     start: Floats  # x0, or the middle of the box
-    width: Floats  # the scale: the range to search, of which every step is a share; a method may correct it in place
+    width: Floats  # the range to search, of which wide steps are shares; `rescale` and `follow` correct it
     unit: Floats  # the power of two: a point times this is in the user's units, or is their logarithm
     level: Floats  # the finest spacing of an integer or categorical variable; 0 for a continuous one
     categorical: Mask  # levels without an order
@@ -34,12 +38,26 @@ class Domain:
     stated_width: Floats  # the range that the box and sigma alone suggest, for a method that measures no scale
 
     def __post_init__(self) -> None:
+        self.scale = self.width.copy()  # of which short steps are shares: the width, unless measured to be less
+        self.measured_at = self.start.copy()
         self._uneven = self.logarithmic & (self.level > 0)
         self._any_uneven = bool(self._uneven.any())
 
     @property
     def dimension(self) -> int:
         return len(self.start)
+
+    def rescale(self, variables: Indices, at: Floats, width: Floats, scale: Floats) -> None:
+        """Take the widths and scales that were measured where `variables` had the values `at`."""
+        least = np.maximum(self.level_at(at, variables), 1 / UNIT_RANGE)
+        self.width[variables], self.scale[variables] = np.clip([width, scale], least, UNIT_RANGE)
+        self.measured_at[variables] = at
+
+    def follow(self, values: Floats, variables: Indices) -> None:
+        """A variable that has travelled further than its scale is on a larger one than was thought."""
+        travelled = np.minimum(np.abs(values - self.measured_at[variables]), UNIT_RANGE)
+        for lengths in (self.width, self.scale):
+            lengths[variables] = np.maximum(lengths[variables], travelled)
 
     def snap(self, values: Floats, variables: Indices | slice = _ALL) -> Floats:
         """The nearest allowed values of `variables`, which run along the last axis."""
@@ -81,9 +99,9 @@ class Domain:
         return np.where(outside, -steps, steps)
 
     def random_direction(self, rng: np.random.Generator) -> Floats:
-        """Half to all of the range, either way, in every continuous variable; nothing in the others."""
+        """A half to one, either way, in every continuous variable; nothing in the others."""
         shares = rng.uniform(0.5, 1, self.dimension) * rng.choice([-1, 1], self.dimension)
-        return np.asarray(shares * self.width * (self.level == 0))
+        return np.asarray(shares * (self.level == 0))
 
     def shortest_step(self, values: Floats, variables: Indices | slice = _ALL) -> Floats:
         """The least move from `values` that survives both the variable's grid and the caller's rounding."""
@@ -92,6 +110,14 @@ class Domain:
     def magnitude(self, values: Floats, variables: Indices | slice = _ALL) -> Floats:
         """The size of `values`, to which their round-off is proportional. A factor of e is a logarithm's least."""
         return np.maximum(np.abs(values), self.logarithmic[variables] / self.unit[variables])
+
+    def twin(self, point: Floats, count: int) -> Floats:
+        """A point with the same value to round-off, which is evaluated where `point` would be answered from memory."""
+        twin = point.copy()
+        for variable in np.flatnonzero(self.level == 0)[:1]:
+            nudge = count * np.spacing(np.maximum(self.magnitude(point), _LEAST_MAGNITUDE * self.scale)[variable])
+            twin[variable] += nudge if point[variable] + nudge <= self.high[variable] else -nudge
+        return twin
 
     def _whole(self, values: Floats, variables: Indices | slice) -> Floats:
         """The whole numbers nearest to the exponentials of `values`. Only those on an uneven grid mean anything."""

@@ -11,7 +11,7 @@ _LEAST_RELATIVE_RANGE = 2.0**-30
 # A start is taken to be right to within its own size, to either side.
 _SIZES_IN_RANGE = 2.0
 # Around a start of 0, a box wider than the first is checked by measurement, and the second is written for "no limit".
-_DOUBTFUL_BOX, _NO_LIMIT = 1e4, 1e8
+_DOUBTFUL_BOX, _NO_LIMIT = 1e4, 1e15
 # Widths stay within this factor of their unit, so that their squares neither overflow nor vanish.
 UNIT_RANGE = 1e100
 

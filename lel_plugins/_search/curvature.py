@@ -40,14 +40,16 @@ class Curvature:
         self.softening = 1.0  # the secant's estimate of how much flatter than the matrix the function is
 
     @classmethod
-    def from_measurement(cls, diagonal: Floats, edges: Indices, couplings: Floats, least: Floats) -> "Curvature":
+    def from_measurement(
+        cls, diagonal: Floats, edges: Indices, couplings: Floats, least: Floats, scales: Floats
+    ) -> "Curvature":
         """Negative curvature is turned round, and none is taken to be below `least`."""
         size = len(diagonal)
         first, second = edges
         diagonal, couplings = np.nan_to_num(diagonal, posinf=0, neginf=0), np.nan_to_num(couplings, posinf=0, neginf=0)
         strongest = np.zeros(size)
-        np.maximum.at(strongest, edges.ravel(), np.tile(np.abs(couplings), 2))
-        self = cls(np.maximum(np.maximum(np.abs(diagonal), least), strongest / _CONDITION**0.5))
+        np.maximum.at(strongest, edges.ravel(), np.tile(np.abs(couplings) * scales[first] * scales[second], 2))
+        self = cls(np.maximum(np.maximum(np.abs(diagonal), least), strongest / scales**2 / _CONDITION**0.5))
         self.measured = True
         if len(couplings):
             own = np.where(diagonal < 0, -1.0, 1.0)

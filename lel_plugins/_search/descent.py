@@ -81,7 +81,8 @@ class Descent(Searcher):
             self.last_gain, self.last_move = gain, (search.best.x - self.best.x)[self.variables]
             self.best = search.best
             planned = search.step * search.direction
-            straight = bool(np.abs(self.last_move - planned).max() < _STRAIGHT * np.abs(planned).max())
+            bend = np.abs(self.last_move - planned) / self.model.width
+            straight = bool(bend.max() < _STRAIGHT * np.abs(planned / self.model.width).max())
             self.model.record(gain, len(search.points), self.last_move, search.step, straight)
             self.steps_left -= 1
             self.remeasured = False

@@ -50,7 +50,7 @@ class Model:
         size = len(variables)
         self.domain = domain
         self.variables = variables
-        self.width = domain.width[variables]
+        self.width = domain.scale[variables]
         self.edges = edges
         self.cost = size + (size * (size - 1) // 2 if edges is None else edges.shape[1])  # of curvature, beyond slopes
         self.patience = _DENSE_PATIENCE if self.cost > size**2 / 4 else _FIRST_PATIENCE
@@ -119,7 +119,7 @@ class Model:
     def stencil(self, base: Base, value: float, noise: Noise, rng: np.random.Generator) -> Stencil:
         """The probes that bring the model up to date at `base`, where the objective is near `value`."""
         size, with_curvature = len(self.variables), self.curvature_is_due()
-        scaled_noise = noise.at(value) / self.domain.width[self.variables] ** 2
+        scaled_noise = noise.at(value) / self.domain.scale[self.variables] ** 2
         guess = noise.relative if self.curvature is None else scaled_noise / self.curvature.diagonal
         if with_curvature:
             # The secant's one number for all variables is far too stiff for the flat ones.
@@ -140,8 +140,8 @@ class Model:
             steps, rises, couplings = sketch
             diagonal = 2 * (rises / steps - gradient) / steps
             gradient = stencil.derivatives(diagonal).gradient
-        # A search that has left its first range far behind is on a larger scale than it was told.
-        self.width = np.maximum(self.width, np.abs(x - self.domain.start[self.variables]))
+        self.domain.follow(x, self.variables)
+        self.width = self.domain.scale[self.variables]
         move, last_gradient, self.x, self.gradient = x - self.x, self.gradient, x, gradient
         if self.gains and self.came_straight:
             self._look_for_kinks(float(last_gradient @ move), float(gradient @ move))
@@ -194,8 +194,9 @@ class Model:
     def _take_curvature(self, diagonal: Floats, edges: Indices, couplings: Floats) -> None:
         gradient, held = self._gradient_and_held()
         slopes = np.abs(gradient) / self.width
-        least = np.maximum(_FLATTEST * slopes, max(_FLATTEST_OF_ALL * slopes.max(), _TINY))
-        self.curvature = Curvature.from_measurement(diagonal, edges, couplings, least)
+        steepest = np.abs(gradient * self.width).max()
+        least = np.maximum(np.maximum(_FLATTEST * slopes, _FLATTEST_OF_ALL * steepest / self.width**2), _TINY)
+        self.curvature = Curvature.from_measurement(diagonal, edges, couplings, least, self.width)
         if math.isnan(self.reach):
             self.reach = _CONVEX_REACH if self.curvature.convex else _REACH
         level = self.domain.level_at(self.x, self.variables)

@@ -96,7 +96,7 @@ class NoiseLine(Operator):
         self.domain = domain
         self.base = base
         self.noise = noise
-        self.direction = domain.random_direction(rng)
+        self.direction = domain.random_direction(rng) * domain.scale
         self._begin(noise.spacing)
 
     def _begin(self, spacing: float) -> None:

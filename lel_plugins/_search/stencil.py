@@ -36,7 +36,7 @@ def difference_steps(
     least = np.maximum(
         _FLOATS_PER_STEP * np.spacing(domain.magnitude(here, variables)), domain.shortest_step(here, variables)
     )
-    steps = np.maximum(np.fmin(share, _LONGEST_STEP) * domain.width[variables], least)
+    steps = np.maximum(np.fmin(share, _LONGEST_STEP) * domain.scale[variables], least)
     # Random sides, so that neither a kink nor a region that fails is always met from the same one.
     return np.where(rng.random(len(steps)) < 0.5, steps, -steps)
 

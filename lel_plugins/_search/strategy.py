@@ -50,10 +50,13 @@ class Strategy:
         self.latest_best, self.latest_noise = math.inf, 0.0
         self.average = domain.start[variables]  # of the latest means
         low, high = domain.low[variables], domain.high[variables]
-        self.width = domain.width[variables]
         # The outermost levels own as much room as the others.
         self.low, self.high = low - domain.level_at(low, variables) / 2, high + domain.level_at(high, variables) / 2
         self.most_spreads = np.minimum(high - low, _WIDEST_OPEN * self.width)
+
+    @property
+    def width(self) -> Floats:
+        return self.domain.width[self.variables]
 
     def least_spreads(self, mean: Floats) -> Floats:
         """Enough that about one discrete variable still changes in every other sample."""

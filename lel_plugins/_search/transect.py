@@ -38,7 +38,7 @@ class Transect(Operator):
     def __init__(self, domain: Domain, x: Floats, rng: np.random.Generator) -> None:
         self.domain = domain
         self.x = x
-        self.stride = domain.inward(x, _POINTS * _SPACING * domain.random_direction(rng)) / _POINTS
+        self.stride = domain.inward(x, _POINTS * _SPACING * (domain.random_direction(rng) * domain.width)) / _POINTS
         self.round: Round[int] = Round()
         self.issued = 0
 

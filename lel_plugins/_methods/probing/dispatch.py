@@ -4,8 +4,6 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-import numpy as np
-
 from lel_plugins._domain import Domain
 from lel_plugins._operator import Operator, Probe
 from lel_plugins._types import Floats
@@ -52,7 +50,7 @@ class Dispatch:
         self.watched.append(self.tickets)
         self.raced.append(self.tickets)
         errand.ticket = self.tickets
-        point = self._twin(errand.probe.point, errand.tries) if errand.tries else errand.probe.point
+        point = self.domain.twin(errand.probe.point, errand.tries) if errand.tries else errand.probe.point
         errand.tries += 1
         errand.out += 1
         return self.tickets, point
@@ -116,11 +114,3 @@ class Dispatch:
     def _settle(self, errand: Errand, value: float) -> None:
         errand.settled = True
         errand.probe.round.take(errand.probe.key, value)
-
-    def _twin(self, point: Floats, tries: int) -> Floats:
-        """A point with the same value to round-off. The very same point would be taken for the earlier ask."""
-        twin = point.copy()
-        for variable in np.flatnonzero(self.domain.level == 0)[:1]:
-            nudge = tries * np.spacing(np.maximum(self.domain.magnitude(point), 0.01 * self.domain.width)[variable])
-            twin[variable] += nudge if point[variable] + nudge <= self.domain.high[variable] else -nudge
-        return twin

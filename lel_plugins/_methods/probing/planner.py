@@ -10,6 +10,7 @@ from lel_plugins._methods.probing.discovery import Discovery, Stage
 from lel_plugins._methods.probing.escapes import Escapes
 from lel_plugins._methods.probing.incumbent import Appraisal, Incumbent
 from lel_plugins._methods.probing.line import Interval, Line
+from lel_plugins._methods.probing.scaling import Scaling
 from lel_plugins._methods.probing.settings import ProbingSettings
 from lel_plugins._methods.probing.shares import Arm, Shares, base_weights
 from lel_plugins._methods.probing.terrain import Terrain
@@ -17,6 +18,7 @@ from lel_plugins._operator import Base, Operator, Searcher
 from lel_plugins._search.descent import Descent
 from lel_plugins._search.model import Model
 from lel_plugins._search.noise import NoiseLine
+from lel_plugins._search.scales import ScaleProbe
 from lel_plugins._search.scan import Scan
 from lel_plugins._search.transect import Transect
 from lel_plugins._types import Floats, Indices
@@ -50,6 +52,7 @@ class Planner:
         self.terrain = Terrain(brief)
         self.incumbent = Incumbent(Base(brief.domain.start.copy()))
         self.discovery = Discovery(brief, settings.learn_graph)
+        self.scaling = Scaling(brief.domain)
         self.evaluations = 0
         self.lay_out()
 
@@ -85,6 +88,9 @@ class Planner:
         terrain, base, value = self.terrain, self.incumbent.base, self.incumbent.value
         if terrain.measuring or base.value == math.inf:
             return None
+        if len(self.scaling.due):
+            terrain.measuring = True
+            return Extruder(self.scaling.start(base, self.brief.rng))
         live = self.descents.is_live(value)
         probing = not terrain.drowned and self.discovery.is_due(self.evaluations, live)
         if terrain.noise.random or (probing and self.discovery.stage is not Stage.GLANCE):
@@ -119,6 +125,13 @@ class Planner:
             self._finish_search(extruder, operator)
         elif isinstance(operator, NoiseLine):
             self.terrain.take_noise(operator)
+        elif isinstance(operator, ScaleProbe):
+            self.terrain.measuring = False
+            if self.scaling.finish(operator):
+                self.terrain = Terrain(self.brief)
+                self.terrain.transect_due += self.evaluations
+                self.descents.models.clear()
+                return True
         elif isinstance(operator, Transect):
             self.terrain.take_transect(operator)
             if self.terrain.rugged:
@@ -199,6 +212,7 @@ class Planner:
                 self.escapes.unite(narrow=True)
             if not self.descents.utility.any():
                 self.terrain.doubt_noise(self.incumbent.value, even_round_off=True)
+                self.scaling.doubt(self.incumbent.base.x)
         elif gain > self.terrain.significant(before):
             self.descents.disturb(searcher.variables, _LEFT_TO_DESCENT * gain)
 
