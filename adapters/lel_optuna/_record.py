@@ -109,12 +109,16 @@ def decode(trial: int, attributes: Mapping[str, Any]) -> Step | None:
 
 def _start(body: dict[str, Any]) -> Start:
     ranges = {
-        str(name): Range(Scale(scale), float(low), float(high), float(step))
-        for (scale, low, high, step), names in body["space"]
+        str(name): Range(Scale(scale), *map(_number, limits))
+        for (scale, *limits), names in body["space"]
         for name in names
     }
     values = {name: float(value) for name, value in zip(ranges, body["values"], strict=True) if value is not None}
     return Start(int(body["seed"]), ranges, values, [str(key) for key in body["constraints"]], _graph(body["graph"]))
+
+
+def _number(given: Any) -> float:
+    return given if isinstance(given, int) else float(given)
 
 
 def _graph(body: dict[str, Any] | None) -> Graph | None:

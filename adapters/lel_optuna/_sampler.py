@@ -101,8 +101,8 @@ class LELSampler(BaseSampler):
             return param_distribution.to_external_repr(self._options.start_value(param_name, param_distribution))
         # Workers with one seed must differ, so the draw depends on the trial and not on what was drawn before.
         draw = np.random.default_rng([self._options.seed, trial.number, *param_name.encode()]).random()
-        fraction = draw if trial.number else 0.5
-        return param_distribution.to_external_repr(Range.of(param_distribution).at_fraction(fraction))
+        allowed = Range.of(param_distribution)
+        return param_distribution.to_external_repr(allowed.at_fraction(draw) if trial.number else allowed.middle)
 
     def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
         if self._constraints_func is None or state != TrialState.COMPLETE:

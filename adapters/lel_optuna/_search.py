@@ -47,24 +47,22 @@ class Search:
         self.constraints = start.constraints
         self._sign, self._noisy = sign, options.noisy
         ranges = space.ranges.values()
-        bounds = np.array([each.bounds for each in ranges], dtype=float)
-        widths = np.diff(bounds).ravel()
         self.optimizer: LEL = LEL(
-            bounds,
+            [each.bounds for each in ranges],
             x0=space.start if start.values else None,
-            sigma=None if options.sigma is None else options.sigma * np.where(widths > 0, widths, 1.0),
+            sigma=None if options.sigma is None else [each.sigma(options.sigma) for each in ranges],
             budget=options.budget,
             seed=start.seed,
             method=options.method,
-            integrality=[each.integral for each in ranges],
+            integrality=[each.step > 0 for each in ranges],
+            log=[each.scale is Scale.LOG for each in ranges],
             categorical=[each.scale is Scale.CHOICE for each in ranges],
             interactions=_interactions(options, start),
             noisy=options.noisy,
             names=list(space.ranges),
             warm_start=earlier.optimizer if earlier else None,
         )
-        self._rounded = any(each.step and not each.integral for each in ranges)
-        # Two points make the same trial if they differ only in inactive parameters, or round to the same integers.
+        # Two points make the same trial if they differ only in inactive parameters.
         self._answers: dict[tuple[str, ...], dict[tuple[float, ...], tuple[Point, Result]]] = {}
         self._free_answers = 0
 
@@ -110,7 +108,7 @@ class Search:
     def _remember(self, trial: FrozenTrial, proposal: Proposal, result: Result) -> None:
         if self._noisy or trial.state != TrialState.COMPLETE:
             return
-        if self._rounded or not trial.params.keys() >= proposal.values.keys():
+        if not trial.params.keys() >= proposal.values.keys():
             used = tuple(name for name in proposal.values if name in trial.params)
             self._answers[used] = branch = self._answers.pop(used, {})
             branch[tuple(proposal.values[name] for name in used)] = proposal.point, result

@@ -1,10 +1,11 @@
 """Optuna's parameters as the coordinates of a box.
 
 A *value* is a parameter in Optuna's internal form, a float; for a categorical, the index of the choice.
-A *coordinate* is what LEL sees: the value, its logarithm, or its index on a grid.
+A *coordinate* is what LEL sees: the value, or its index on a grid.
 """
 
 import math
+import sys
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -26,64 +27,80 @@ class Scale(StrEnum):
 
 
 class Range(NamedTuple):
+    """The values of one parameter. Those of an integer are Python's, which stay exact beyond 2**53."""
+
     scale: Scale
     low: float
     high: float
-    step: float = 0.0  # 0: continuous
+    step: float = 0  # 0: continuous
 
     @classmethod
     def of(cls, distribution: BaseDistribution) -> "Range":
         if isinstance(distribution, CategoricalDistribution):
-            return cls(Scale.CHOICE, 0.0, len(distribution.choices) - 1.0, 1.0)
-        if isinstance(distribution, FloatDistribution | IntDistribution):
-            scale = Scale.LOG if distribution.log else Scale.LINEAR
-            return cls(scale, float(distribution.low), float(distribution.high), float(distribution.step or 0))
-        raise TypeError(f"{distribution!r} is not a FloatDistribution, IntDistribution or CategoricalDistribution")
-
-    @property
-    def integral(self) -> bool:
-        return self.step > 0 and self.scale is not Scale.LOG
+            return cls(Scale.CHOICE, 0, len(distribution.choices) - 1, 1)
+        if not isinstance(distribution, FloatDistribution | IntDistribution):
+            raise TypeError(f"{distribution!r} is not a FloatDistribution, IntDistribution or CategoricalDistribution")
+        low, high, step = distribution.low, distribution.high, distribution.step or 0
+        if isinstance(distribution, IntDistribution) and high - low > 2 * (margin := math.ulp(max(-low, high))):
+            # Optuna stores a value as a float, and 2**63 - 1 would come back as 2**63.
+            inwards = step * math.ceil(margin / step)
+            low, high = low + inwards * (float(low) < low), high - inwards * (float(high) > high)
+        return cls(Scale.LOG if distribution.log else Scale.LINEAR, low, high, step)
 
     @property
     def bounds(self) -> tuple[float, float]:
         return self.coordinate(self.low), self.coordinate(self.high)
 
+    @property
+    def middle(self) -> float:
+        """The value that LEL asks first."""
+        low, high = np.log(self.bounds) if self.scale is Scale.LOG else self.bounds
+        return self.value(float(np.exp(low / 2 + high / 2) if self.scale is Scale.LOG else low / 2 + high / 2))
+
+    def sigma(self, fraction: float) -> float:
+        """That fraction of the range, as LEL takes it."""
+        low, high = map(math.log, self.bounds) if self.scale is Scale.LOG else self.bounds
+        return min(fraction * 2 * (high / 2 - low / 2), sys.float_info.max) or 1.0
+
     def coordinate(self, value: float) -> float:
-        if self.scale is Scale.LOG:
-            return math.log(value)
-        return round((value - self.low) / self.step) if self.step else value
+        return float(round((value - self._origin) / self.step)) if self.step else value
 
     def value(self, coordinate: float) -> float:
-        if self.scale is not Scale.LOG:
-            return self.nearest(self.low + coordinate * self.step if self.step else coordinate)
-        lowest, highest = self.bounds  # exp(log(bound)) misses the bound
-        if lowest < coordinate < highest:
-            return self.nearest(math.exp(coordinate))
-        return self.low if coordinate <= lowest else self.high
+        lowest, highest = self.bounds
+        coordinate = round(coordinate) if self.step else coordinate
+        if not lowest < coordinate < highest:
+            return self.low if coordinate <= lowest else self.high
+        return self._origin + coordinate * self.step if self.step else coordinate
 
     def nearest(self, value: float) -> float:
-        if self.step:
-            value = self.low + round((value - self.low) / self.step) * self.step
-        return min(max(value, self.low), self.high)
+        return self.value(self.coordinate(min(max(value, self.low), self.high)))
 
     def holds(self, value: float) -> bool:
         return abs(self.nearest(value) - value) <= self.step * _GRID_TOLERANCE
 
     def at_fraction(self, fraction: float) -> float:
         lowest, highest = self._cells()
-        return self.value(lowest * (1 - fraction) + highest * fraction)
+        place = lowest * (1 - fraction) + highest * fraction
+        return self.value(math.exp(place) if self.scale is Scale.LOG else place)
 
     def fraction_of(self, value: float) -> float:
         lowest, highest = self._cells()
+        place = (math.log if self.scale is Scale.LOG else self.coordinate)(self.nearest(value))
         half_width = highest / 2 - lowest / 2  # the whole width can overflow
-        return (self.coordinate(self.nearest(value)) / 2 - lowest / 2) / half_width if half_width else 0.5
+        return (place / 2 - lowest / 2) / half_width if half_width else 0.5
+
+    @property
+    def _origin(self) -> float:
+        """Where a grid is counted from. It is next to zero, so that small values in a huge range keep their digits."""
+        rest = self.low % self.step
+        return rest if _GRID_TOLERANCE < rest / self.step < 1 - _GRID_TOLERANCE or isinstance(rest, int) else 0 * rest
 
     def _cells(self) -> tuple[float, float]:
-        """The bounds, widened so that the two ends of a grid get whole cells."""
+        """The ends of the scale, widened so that those of a grid get whole cells."""
+        (lowest, highest), half = self.bounds, 0.5 if self.step else 0.0
         if self.scale is Scale.LOG:
-            return math.log(self.low - self.step / 2), math.log(self.high + self.step / 2)
-        lowest, highest = self.bounds
-        return (lowest - 0.5, highest + 0.5) if self.step else (lowest, highest)
+            return math.log(lowest - half), math.log(highest + half)
+        return lowest - half, highest + half
 
 
 MOVING = Range(Scale.FRACTION, 0.0, 1.0)
@@ -91,15 +108,14 @@ _GRID_TOLERANCE = 1e-8  # of a step, as in Optuna's own check
 
 
 class Space:
-    """Named ranges in a fixed order. `start` holds values for some of the names, which are reproduced exactly."""
+    """Named ranges in a fixed order. `start` holds values for some of the names."""
 
     def __init__(self, ranges: Mapping[str, Range], start: Values) -> None:
         self.ranges = dict(ranges)
         self.moving = {name for name, each in ranges.items() if each == MOVING}
-        self._start = start
         # Every trial converts every name, and most need no conversion.
-        self._plain = {name for name, each in ranges.items() if each.scale is Scale.LINEAR and not each.step}
-        self.start = self.point(start, np.array([each.coordinate(each.at_fraction(0.5)) for each in ranges.values()]))
+        self._plain = {name for name, each in ranges.items() if not each.step and name not in self.moving}
+        self.start = self.point(start, np.array([each.coordinate(each.middle) for each in ranges.values()]))
 
     def point(self, values: Values, default: Point) -> Point:
         """The coordinates of `values`, with those of `default` for the names that it lacks."""
@@ -110,12 +126,8 @@ class Space:
         )
 
     def values(self, point: Point) -> Values:
-        values = dict(zip(self.ranges, point.tolist(), strict=True))
-        for name, start in zip(self.ranges, self.start.tolist(), strict=True):
-            if name not in self._plain:
-                at_start = values[name] == start and name in self._start
-                values[name] = self._start[name] if at_start else self.ranges[name].value(values[name])
-        return values
+        pairs = zip(self.ranges.items(), point.tolist(), strict=True)
+        return {name: each.value(coordinate) if each.step else coordinate for (name, each), coordinate in pairs}
 
     def parameter(self, name: str, value: float, distribution: BaseDistribution) -> Any:
         """What to suggest for `value`, whose range may not be that of `distribution`."""
@@ -138,7 +150,7 @@ class Space:
     def _was_used(self, name: str, value: float, trial: FrozenTrial) -> bool:
         if name in self.moving:
             value = Range.of(trial.distributions[name]).at_fraction(value)
-        return value_in(trial, name) == value
+        return value_in(trial, name) == float(value)
 
 
 def value_in(trial: FrozenTrial, name: str) -> float:

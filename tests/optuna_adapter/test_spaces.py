@@ -26,6 +26,9 @@ def best_since(study, number):
         FloatDistribution(0, 0.3, step=0.1),
         IntDistribution(-7, 8, step=3),
         IntDistribution(1, 1000, log=True),
+        IntDistribution(0, 2**63 - 1),
+        IntDistribution(1 - 2**63, 2**64 - 1),
+        IntDistribution(1, 2**63 - 1, log=True),
         CategoricalDistribution(["a", None, 2.5]),
     ],
     ids=str,
@@ -34,7 +37,7 @@ def test_a_range_reaches_its_ends_and_nothing_that_optuna_would_replace(distribu
     allowed = Range.of(distribution)
     assert [allowed.value(bound) for bound in allowed.bounds] == [allowed.low, allowed.high]
     values = [allowed.at_fraction(i / 300) for i in range(301)]
-    assert all(map(distribution._contains, values))
+    assert all(distribution._contains(float(value)) for value in values)
     assert values == sorted(values)
     assert [allowed.at_fraction(allowed.fraction_of(value)) for value in values] == pytest.approx(values)
 
@@ -68,7 +71,36 @@ def test_small_and_large_integers_on_a_log_scale_are_found_alike():
         return sphere(trial, 2) + sum(miss**2 for miss in misses)
 
     study = run(objective, 600)
-    assert {name: study.best_params[name] for name in optimum} == pytest.approx(optimum, rel=0.02)
+    assert {name: study.best_params[name] for name in optimum} == optimum
+
+
+@pytest.mark.parametrize("high", [1e5, 1e9, 1e308])
+def test_a_start_in_a_huge_range_is_improved(high):
+    def objective(trial):
+        tiny, large = trial.suggest_float("tiny", 0, high), trial.suggest_float("large", -high, high)
+        return (tiny / 1e-9 - 2) ** 2 + ((large / 1e3) ** 2 - 4) ** 2
+
+    assert run(objective, 200, x0={"tiny": 5e-9, "large": 5e3}).best_value < 1e-8
+
+
+@pytest.mark.parametrize("step", [1, 3])
+def test_a_small_start_among_huge_integers_keeps_its_digits(step):
+    def objective(trial):
+        return (trial.suggest_int("n", 2 - 3 * 10**18, 2 + 3 * 10**18, step=step) - 41) ** 2
+
+    study = run(objective, 100, x0={"n": 5})
+    assert (study.trials[0].params, study.best_params) == ({"n": 5}, {"n": 41})
+
+
+def test_the_first_trial_is_the_same_whether_or_not_the_space_is_declared():
+    space = {
+        "rate": FloatDistribution(3e-7, 70, log=True),
+        "size": IntDistribution(1, 60, log=True),
+        "odd": IntDistribution(-7, 9, step=2),
+        "stepped": FloatDistribution(0.15, 0.85, step=0.1),
+        "kind": CategoricalDistribution(list("abcd")),
+    }
+    assert new_study().ask(space).params == new_study(search_space=space).ask(space).params
 
 
 def test_a_conditional_space_is_optimized_without_repeating_trials():
