@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from lel_plugins._types import Floats, Indices
 
 Key = TypeVar("Key")
@@ -56,7 +58,9 @@ class Operator:
     """A piece of search or measurement that proceeds in rounds."""
 
     purpose: ClassVar[str] = ""
+    sampling: ClassVar[bool] = False  # it draws random samples: it always has a spare probe, and needs no base value
     done = False
+    variables: Indices  # those that it moves, if it keeps to some
 
     def offer(self) -> Probe | None:
         """Use the results that are back, and return the next probe; None when waiting or done."""
@@ -65,6 +69,38 @@ class Operator:
     def spare(self) -> Probe | None:
         """A probe that is only worth making because a worker would otherwise be idle."""
         return None
+
+
+class Design(Operator):
+    """An operator whose `size` probes are all known beforehand. It is done once they are back, and so is `base`."""
+
+    def __init__(self, size: int, base: Base | None = None) -> None:
+        self.size, self.issued, self.awaited, self.done = size, 0, base, False
+        self.round: Round[int] = Round()
+
+    def point(self, index: int) -> Floats:
+        raise NotImplementedError
+
+    def offer(self) -> Probe | None:
+        if self.issued == self.size:
+            self.done = not self.round.open and (self.awaited is None or self.awaited.known)
+            return None
+        self.issued += 1
+        return self.round.probe(self.issued - 1, self.point(self.issued - 1))
+
+    def values(self) -> Floats:
+        return np.array([self.round.results[index] for index in range(self.size)])
+
+
+class Points(Design):
+    """The rows of an array."""
+
+    def __init__(self, points: Floats, base: Base | None = None) -> None:
+        super().__init__(len(points), base)
+        self.points = points
+
+    def point(self, index: int) -> Floats:
+        return np.array(self.points[index])
 
 
 class Searcher(Operator):

@@ -3,8 +3,9 @@ import re
 import numpy as np
 import pytest
 
+from lel_plugins import minimize
+from lel_plugins._methods.probing import scheduler
 from pages import ROOT, run_page
-from parts import base_at, box, drive
 
 
 @pytest.fixture(autouse=True)
@@ -25,11 +26,12 @@ def test_the_code_of_a_core_page_runs(page):
     assert run_page(f"docs/{page}.md")["result"].success
 
 
-def test_the_sample_operator_works():
-    jiggle = run_page("docs/architecture.md")["Jiggle"]
-    operator = jiggle(box(3), base_at(np.sum, np.zeros(3)), np.arange(2), np.random.default_rng(0))
-    assert drive(operator, np.sum, batch=2) == 5
-    assert operator.best.value < 0
+def test_the_recipe_for_a_new_search_runs_inside_lel(monkeypatch):
+    search = run_page("docs/architecture.md")["RandomSearch"]
+    monkeypatch.setattr(scheduler, "TABLE", [*scheduler.TABLE, search])
+    result = minimize(lambda x: np.sum(np.floor(4 * x) ** 2), [(-5, 5)] * 4, x0=[4, 4, -4, 3], budget=2000, seed=0)
+    assert result.progress.spent["random moves"][-1] >= 20
+    assert result.optimizer._engine.search.method.scheduler.activities[-1].radius != search.radius
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from lel_plugins._operator import Operator, Probe, Round
-from lel_plugins._structure.evidence import SetTests, Sketch, mixed_differences
+from lel_plugins._structure.evidence import SetTests, WideDifferences, mixed_differences
 from lel_plugins._structure.graph import graph_from_edges
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
@@ -168,10 +168,10 @@ class Bisection(Operator):
             return 0.0
         return float(np.mean([len(self.partners[row]) + self.times_found[row] for row in rows]))
 
-    def sketch(self) -> Sketch:
+    def wide_differences(self) -> WideDifferences:
         value = self.values.get(self._tail(self.size), math.nan)
         rises = np.array([self.values.get((place, self.size), math.nan) for place in self.place.tolist()]) - value
-        return Sketch(
+        return WideDifferences(
             value, self.other - self.x, np.where(np.isinf(rises), np.nan, rises), self._edges(presumed=math.nan)
         )
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lel_plugins._domain import Domain
-from lel_plugins._operator import Operator, Probe, Round
+from lel_plugins._operator import Design
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
 # Wide steps, as shares of the range, cross kinks and rise far above the noise. They vary so that no two
@@ -15,7 +15,7 @@ _SHORTEST_STEP, _LONGEST_STEP = 0.05, 0.1
 _VISIBLE = 0.02
 
 
-class Sketch(NamedTuple):
+class WideDifferences(NamedTuple):
     """What wide steps from one point did to its `value`. With slopes, that is a first quadratic model for nothing."""
 
     value: float
@@ -35,14 +35,14 @@ def is_blind(corners: Floats, tolerance: float) -> bool:
     return bool(0 < _VISIBLE * np.abs(corners - corners[:, :1]).max() < tolerance * np.abs(corners).max())
 
 
-def displaced(domain: Domain, x: Floats, rng: np.random.Generator, reach: float = 1.0) -> Floats:
+def displaced(domain: Domain, x: Floats, rng: np.random.Generator, shortening: float = 1.0) -> Floats:
     """A second value for every variable."""
-    steps = reach * rng.uniform(_SHORTEST_STEP, _LONGEST_STEP, len(x)) * domain.width
+    steps = shortening * rng.uniform(_SHORTEST_STEP, _LONGEST_STEP, len(x)) * domain.width
     steps = np.maximum(steps, domain.shortest_step(x)) * rng.choice([-1, 1], len(x))
     return domain.snap(x + domain.inward(x, steps))
 
 
-class SetTests(Operator):
+class SetTests(Design):
     """Tests pairs of disjoint sets. The evaluation of a set is shared by all the tests that hold it."""
 
     purpose = "probing"
@@ -58,18 +58,13 @@ class SetTests(Operator):
                 row[corner] = keys.setdefault(members.tobytes(), len(keys))
                 if len(keys) > len(self.sets):
                     self.sets.append(members)
-        self.round: Round[int] = Round()
-        self.issued = 0
+        super().__init__(len(self.sets))
 
-    def offer(self) -> Probe | None:
-        if self.issued == len(self.sets):
-            self.done = not self.round.open
-            return None
-        point, members = self.x.copy(), self.sets[self.issued]
-        point[members] = self.other[members]
-        self.issued += 1
-        return self.round.probe(self.issued - 1, point)
+    def point(self, index: int) -> Floats:
+        point = self.x.copy()
+        point[self.sets[index]] = self.other[self.sets[index]]
+        return point
 
     def corners(self) -> Floats:
         """A row for each test, as `mixed_differences` takes them."""
-        return np.array([self.round.results[key] for key in range(len(self.sets))])[self.rows]
+        return self.values()[self.rows]

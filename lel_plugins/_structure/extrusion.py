@@ -11,13 +11,13 @@ def draw_anchors(importance: Floats, count: int, rng: np.random.Generator) -> In
     return rng.choice(len(importance), size=count, p=importance / total if 0 < total < np.inf else None)
 
 
-def extrude(anchor: int, crossing: Floats, reach: int, rng: np.random.Generator) -> tuple[int, int]:
-    """The half-open interval that grows from `anchor`, each side until it fails to cross or has gone `reach` places.
+def extrude(anchor: int, crossing: Floats, half_width: int, rng: np.random.Generator) -> tuple[int, int]:
+    """The half-open interval that grows from `anchor`, each side until it fails to cross, up to `half_width`.
 
     `crossing[r]` is the probability of crossing between positions r and r + 1.
     """
-    right = _crossed(crossing[anchor : anchor + reach], rng)
-    left = _crossed(crossing[max(anchor - reach, 0) : anchor][::-1], rng)
+    right = _crossed(crossing[anchor : anchor + half_width], rng)
+    left = _crossed(crossing[max(anchor - half_width, 0) : anchor][::-1], rng)
     return anchor - left, anchor + right + 1
 
 

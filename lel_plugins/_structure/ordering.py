@@ -1,4 +1,8 @@
-"""Lines the variables up so that those that interact stand close together."""
+"""Lines the variables up so that those that interact stand close together.
+
+The Fiedler vector v of the Laplacian minimises sum(w_ij (v_i - v_j)^2), and the variables are sorted by it (Atkins,
+Boman and Hendrickson, 1998).
+"""
 
 import numpy as np
 from scipy.linalg import eigh

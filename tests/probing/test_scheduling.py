@@ -9,10 +9,11 @@ import pytest
 
 from lel_plugins import LEL
 from lel_plugins._methods.probing import ProbingSettings
-from lel_plugins._methods.probing.dispatch import Dispatch, Errand
+from lel_plugins._methods.probing.activity import Search
 from lel_plugins._methods.probing.incumbent import Incumbent
 from lel_plugins._methods.probing.line import Line
-from lel_plugins._methods.probing.shares import Arm, Shares
+from lel_plugins._methods.probing.retries import Request, Requests
+from lel_plugins._methods.probing.shares import Shares
 from lel_plugins._operator import Base, Operator, Round, Searcher
 from parts import box, chain, graph_of, rosenbrock, springs
 
@@ -69,7 +70,7 @@ def test_with_many_asks_open_the_queue_keeps_colliding_intervals_apart(queue):
         if len(out) > 32:
             x = out.pop(rng.integers(len(out)))
             optimizer.tell(x, rosenbrock(x))
-        running = sorted(extruder.interval for extruder in method.extruders.values() if extruder.interval)
+        running = sorted(job.interval for job in method.scheduler.jobs.values() if job.interval)
         for (_, stop), (start, _) in combinations(running, 2):
             together += 1
             collisions += start <= stop  # on a chain, intervals that merely touch interact too
@@ -83,13 +84,14 @@ def finished(base, variable, place, value):
     return searcher
 
 
-def test_gains_on_separate_intervals_add_up_and_the_merged_point_is_evaluated():
+def test_gains_on_separate_intervals_add_up_and_the_merged_point_awaits_its_value():
     base = Base(np.zeros(3), 10.0)
     incumbent = Incumbent(base)
     assert incumbent.merge(finished(base, 0, 0.5, 7.0), np.array([0, 1]))
     assert incumbent.merge(finished(base, 2, -0.5, 8.0), np.array([1, 2]))
     assert incumbent.value == 5
-    assert incumbent.appraisal().offer().point.tolist() == [0.5, 0, -0.5]
+    assert incumbent.base.x.tolist() == [0.5, 0, -0.5]
+    assert not incumbent.base.known
     assert not incumbent.merge(finished(base, 1, 0.5, 9.0), np.arange(3))
 
 
@@ -104,38 +106,55 @@ def test_a_merged_point_that_turns_out_worse_is_left_for_the_best_one_seen():
     assert incumbent.value == 7
 
 
-@pytest.mark.parametrize(("scan_gain", "expected"), [(0.0, 0.02), (10.0, 0.75)])
-def test_evaluations_go_to_the_arm_that_gains_most_and_a_few_to_the_others(scan_gain, expected):
-    shares, turns = Shares(10, dense=True), Counter()
+class Local(Search):
+    local = True
+
+    def weight(self, regime):
+        return 1.0
+
+    def expected_rate(self):
+        return 0.1
+
+
+class Escape(Search):
+    def weight(self, regime):
+        return 0.1
+
+
+@pytest.mark.parametrize(("escape_gain", "expected"), [(0.0, 0.02), (10.0, 0.75)])
+def test_evaluations_go_to_the_search_that_gains_most_and_a_few_to_the_others(escape_gain, expected):
+    local, escape, weightless = Local(None), Escape(None), Search(None)
+    shares, turns = Shares([local, escape, weightless], 10), Counter()
     for _ in range(1000):
-        arm = shares.ranking([1, 0.1, 0, 0], descent_rate=0.1)[0]
-        shares.used[arm] += 10
-        shares.record(arm, scan_gain if arm is Arm.SCAN else 1.0, 10)
-        turns[arm] += 1
-    assert turns[Arm.SCAN] / 1000 == pytest.approx(expected, rel=0.2)
-    assert turns[Arm.SCAN] + turns[Arm.DESCENT] == 1000
+        search = shares.ranking(None)[0]
+        for _ in range(10):
+            shares.charge(search)
+        shares.record(search, escape_gain if search is escape else 1.0, 10)
+        turns[search] += 1
+    assert turns[escape] / 1000 == pytest.approx(expected, rel=0.2)
+    assert turns[escape] + turns[local] == 1000
 
 
 def test_a_probe_that_is_lost_and_whose_copy_fails_is_still_tried_again():
-    dispatch, results = Dispatch(box(1)), Round()
-    errand, other = (Errand(results.probe(key, np.array([0.5])), Operator()) for key in "ab")
-    _, point = dispatch.send(errand)
-    dispatch.close(dispatch.send(other)[0], 1.0)
-    assert dispatch.lost() is errand
-    ticket, twin = dispatch.send(errand)
+    requests, results = Requests(box(1)), Round()
+    request, other = (Request(results.probe(key, np.array([0.5])), Operator()) for key in "ab")
+    _, point = requests.send(request)
+    requests.close(requests.send(other)[0], 1.0)
+    assert requests.lost() is request
+    ticket, twin = requests.send(request)
     assert 0 < abs(twin[0] - point[0]) < 1e-15
-    dispatch.close(ticket, math.inf)
-    assert dispatch.lost() is errand
-    dispatch.close(dispatch.send(errand)[0], 2.0)
+    requests.close(ticket, math.inf)
+    assert requests.lost() is request
+    requests.close(requests.send(request)[0], 2.0)
     assert results.results == {"a": 2.0, "b": 1.0}
 
 
 def test_failures_that_belong_to_their_points_soon_stop_being_retried():
-    dispatch, results = Dispatch(box(1)), Round()
+    requests, results = Requests(box(1)), Round()
     for key in range(20):
-        errand = Errand(results.probe(key, np.array([0.5])), Operator())
-        while errand is not None:
-            dispatch.close(dispatch.send(errand)[0], math.inf)
-            errand = dispatch.lost()
-    assert dispatch.tickets < 25
+        request = Request(results.probe(key, np.array([0.5])), Operator())
+        while request is not None:
+            requests.close(requests.send(request)[0], math.inf)
+            request = requests.lost()
+    assert requests.tickets < 25
     assert list(results.results.values()) == [math.inf] * 20

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from lel_plugins._search.distribution import Distribution
-from lel_plugins._search.evolution import Evolution
-from lel_plugins._search.model import Model
-from lel_plugins._search.noise import Noise
-from lel_plugins._search.restart import Restart, kicked
-from lel_plugins._search.scan import Profile, Scan
-from lel_plugins._search.strategy import Strategy
+from lel_plugins._methods.probing.noise import Noise
+from lel_plugins._methods.probing.searches.evolution.distribution import Distribution
+from lel_plugins._methods.probing.searches.evolution.search import Evolution
+from lel_plugins._methods.probing.searches.evolution.strategy import Strategy
+from lel_plugins._methods.probing.searches.model.quadratic import Model
+from lel_plugins._methods.probing.searches.restarts import Restart, perturbed
+from lel_plugins._methods.probing.searches.scans import Profile, Scan
 from parts import base_at, box, drive
 
 
@@ -48,7 +48,7 @@ def test_a_scan_tries_each_level_of_a_categorical_once():
 
 def test_a_kick_from_a_corner_goes_into_the_box():
     rng = np.random.default_rng(0)
-    kicks = np.array([kicked(box(2), np.array([1, -1.0]), np.arange(2), rng) for _ in range(50)])
+    kicks = np.array([perturbed(box(2), np.array([1, -1.0]), np.arange(2), rng) for _ in range(50)])
     assert (kicks != [1, -1]).all()
     assert (np.abs(kicks) <= 1).all()
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from lel_plugins._search.curvature import Curvature
-from lel_plugins._search.descent import Descent
-from lel_plugins._search.line_search import KinkSearch, LineSearch, next_step
-from lel_plugins._search.model import Model
-from lel_plugins._search.noise import Noise
-from lel_plugins._search.stencil import Stencil
+from lel_plugins._methods.probing.noise import Noise
+from lel_plugins._methods.probing.searches.model.curvature import Curvature
+from lel_plugins._methods.probing.searches.model.descent import Descent
+from lel_plugins._methods.probing.searches.model.line_search import KinkSearch, LineSearch, next_step
+from lel_plugins._methods.probing.searches.model.quadratic import Model
+from lel_plugins._methods.probing.searches.model.stencil import Stencil
 from parts import base_at, box, chain, drive, rosenbrock, springs
 
 HESSIAN = np.array([[4, 1, 0], [1, 6, -2], [0, -2, 8.0]])
@@ -42,7 +42,7 @@ def test_a_stencil_costs_two_evaluations_a_variable_and_one_an_edge(x):
 
 
 def test_curvature_solves_with_the_held_variables_left_out():
-    curvature = Curvature.from_measurement(np.diag(HESSIAN), EDGES, np.array([1, -2.0]), np.zeros(3))
+    curvature = Curvature.from_measurement(np.diag(HESSIAN), EDGES, np.array([1, -2.0]), np.zeros(3), np.ones(3))
     gradient = np.array([1, 2, 3.0])
     assert curvature.solve(gradient, ALL) == pytest.approx(np.linalg.solve(HESSIAN, gradient))
     assert curvature.solve(gradient, np.array([True, False, True])) == pytest.approx([1 / 4, 0, 3 / 8])
@@ -57,14 +57,14 @@ def test_curvature_meets_the_latest_secant_equation():
 @pytest.mark.parametrize("size", [10, 500], ids=["dense", "sparse"])
 def test_a_saddle_still_gives_a_way_down(size):
     edges, gradient = np.array(chain(size)).T, np.random.default_rng(0).normal(size=size)
-    curvature = Curvature.from_measurement(np.ones(size), edges, np.full(size - 1, 2.0), np.zeros(size))
+    curvature = Curvature.from_measurement(np.ones(size), edges, np.full(size - 1, 2.0), np.zeros(size), np.ones(size))
     assert not curvature.convex
     assert gradient @ curvature.solve(gradient, np.ones(size, dtype=bool)) > 0
 
 
-def test_restraint_tames_the_wild_variable_and_spares_the_others():
-    curvature = Curvature.from_measurement(np.array([1, 1e-6, 1]), EDGES[:, :0], np.zeros(0), np.zeros(3))
-    curvature.restrain(np.full(3, 0.1), ALL, np.full(3, 0.2))
+def test_damping_shortens_the_longest_move_and_spares_the_others():
+    curvature = Curvature.from_measurement(np.array([1, 1e-6, 1]), EDGES[:, :0], np.zeros(0), np.zeros(3), np.ones(3))
+    curvature.damp(np.full(3, 0.1), ALL, np.full(3, 0.2))
     assert curvature.solve(np.full(3, 0.1), ALL) == pytest.approx([0.1, 0.2, 0.1], rel=0.01)
 
 

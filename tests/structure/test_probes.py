@@ -5,7 +5,7 @@ import pytest
 
 from lel_plugins._structure.bisection import Bisection
 from lel_plugins._structure.evidence import SetTests, displaced, is_blind, mixed_differences
-from lel_plugins._structure.warp import find_warp
+from lel_plugins._structure.transform import find_transform
 from parts import box, chain, drive, pairs_of, springs
 
 SIZE = 48
@@ -90,10 +90,10 @@ def additive_corners():
 def test_a_root_power_or_logarithm_is_undone(output):
     corners = output(additive_corners())
     assert mixed_differences(corners, 1e-12)[1].all()
-    assert not mixed_differences(find_warp(corners, 1e-12).apply(corners), 1e-11)[1].any()
+    assert not mixed_differences(find_transform(corners, 1e-12).apply(corners), 1e-11)[1].any()
 
 
 def test_true_couplings_are_not_warped_away():
     corners = additive_corners()
     corners[:, 3] += np.linspace(0.1, 0.3, 10)
-    assert find_warp(corners, 1e-12) is None
+    assert find_transform(corners, 1e-12) is None

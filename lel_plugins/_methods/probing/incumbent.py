@@ -4,25 +4,8 @@ import math
 
 import numpy as np
 
-from lel_plugins._operator import Base, Operator, Probe, Round, Searcher
+from lel_plugins._operator import Base, Operator, Searcher
 from lel_plugins._types import Floats, Indices
-
-
-class Appraisal(Operator):
-    """Evaluates a base: the start, or a merged point whose value is `expected` if the graph is right."""
-
-    purpose = "start and merges"
-
-    def __init__(self, base: Base, expected: float, gain: float) -> None:
-        self.base = base
-        self.expected = expected
-        self.gain = gain
-        self.round: Round[int] = Round()
-
-    def offer(self) -> Probe | None:
-        if self.round.results:
-            self.base.value, self.done = self.round.results[0], True
-        return None if self.done or self.round.open else self.round.probe(0, self.base.x)
 
 
 class Incumbent:
@@ -30,24 +13,17 @@ class Incumbent:
         self.base = base
         self.expected = math.inf
         self.merged_gain = 0.0
-        self.appraised = False
-        self.champion = base if base.known else Base(base.x, math.inf)  # the best point evaluated, whoever asked for it
+        self.requested = False  # the base's evaluation has been started
+        self.best = base if base.known else Base(base.x, math.inf)  # the best point evaluated, whoever asked for it
         self.finder: Operator | None = None
 
     @property
     def value(self) -> float:
         return self.base.value if self.base.known else self.expected
 
-    def appraisal(self) -> Appraisal | None:
-        """The evaluation of the base, the first time that it is needed."""
-        if self.base.known or self.appraised:
-            return None
-        self.appraised, gain, self.merged_gain = True, self.merged_gain, 0.0
-        return Appraisal(self.base, self.expected, gain)
-
     def see(self, point: Floats, value: float, finder: Operator | None) -> None:
-        if value < self.champion.value:
-            self.champion, self.finder = Base(point, value), finder
+        if value < self.best.value:
+            self.best, self.finder = Base(point, value), finder
 
     def merge(self, searcher: Searcher, surroundings: Indices) -> bool:
         """Take over a searcher's gain, unless a variable that it depended on has moved meanwhile."""
@@ -61,18 +37,18 @@ class Incumbent:
         elif gain < math.inf and np.array_equal(searcher.base.x[surroundings], self.base.x[surroundings]):
             self.expected, self.merged_gain = self.value - gain, self.merged_gain + gain
             self.base = Base(self.base.moved(searcher.variables, searcher.best.x[searcher.variables]))
-            self.appraised = False
+            self.requested = False
         else:
             return False
         return True
 
     def catch_up(self, margin: float) -> Indices | None:
-        """Jump to the champion if it leads by `margin` and no searcher is about to deliver it. Returns what moved."""
+        """Jump to the best point if it leads by `margin` and no searcher is about to deliver it. Returns what moved."""
         # The start is evaluated even if a better point is known, since the user may have asked for it.
-        if not (self.base.known or self.expected < math.inf) or not self.champion.value < self.value - margin:
+        if not (self.base.known or self.expected < math.inf) or not self.best.value < self.value - margin:
             return None
         if isinstance(self.finder, Searcher) and not self.finder.done:
             return None
-        moved = np.flatnonzero(self.champion.x != self.base.x)
-        self.base = self.champion
+        moved = np.flatnonzero(self.best.x != self.base.x)
+        self.base = self.best
         return moved

@@ -26,6 +26,8 @@ _NO_EVIDENCE = 1e-10
 _EVIDENCE_MEMORY = 0.8
 # The record of intervals searched is for plots, which cannot show more.
 _MOST_RECORDED = 5000
+# How many queued variables are looked at for one that is free, before the turn is passed up.
+_QUEUE_DEPTH = 8
 
 
 class Line:
@@ -40,6 +42,8 @@ class Line:
         self.sizes = np.array([len(group) for group in groups])
         self.stops = np.cumsum(self.sizes)
         self.component_of = np.repeat(np.arange(len(groups)), self.sizes)[self.position]
+        self.coupled = self.sizes[self.component_of] > 1  # the variables that have a partner
+        self.coupled_share = float(self.coupled.mean())
         gamma = np.ones(size - 1) if graph is None else cut_weights(graph, self.order)
         self.connected = gamma > 0
         self.gamma = gamma / np.maximum(maximum_filter1d(gamma, _GAMMA_WINDOW), 1e-300) if size > 1 else gamma
@@ -83,20 +87,25 @@ class Line:
         entries = np.arange(len(owners)) + (stops - np.cumsum(stops - starts))[owners]
         return owners, self.graph.indices[entries].astype(np.intp)
 
-    def extrude(self, anchor: int, reach: int, rng: np.random.Generator, heed_barriers: bool = True) -> Interval:
+    def extrude(self, anchor: int, half_width: int, rng: np.random.Generator, heed_barriers: bool = True) -> Interval:
         """Grow an interval from a position, up to the barriers and short of the intervals that are running."""
-        start, stop = max(anchor - reach, 0), min(anchor + reach + 1, len(self.order))
+        start, stop = max(anchor - half_width, 0), min(anchor + half_width + 1, len(self.order))
         near = slice(start, stop - 1)
         crossing = self.connected[near].astype(float)
         if heed_barriers and self.settings.barriers:
             crossing *= self._crossing_chances(near)
         free = self.free(self.order[start:stop])
-        left, right = extrude(anchor - start, crossing * free[1:] * free[:-1], reach, rng)
+        left, right = extrude(anchor - start, crossing * free[1:] * free[:-1], half_width, rng)
         return start + left, start + right
 
     def free(self, variables: Indices) -> Mask:
         """The collision queue's rule: no variable moves while it or a partner is being searched."""
         return self.blocked[variables] == 0 if self.settings.queue else np.ones(len(variables), dtype=bool)
+
+    def pop_free(self, queue: list[int]) -> int | None:
+        """Take the last variable from `queue` that is free. Those that would collide keep their places."""
+        depths = np.flatnonzero(self.free(np.array(queue[: -_QUEUE_DEPTH - 1 : -1], dtype=np.intp)))
+        return queue.pop(-1 - int(depths[0])) if len(depths) else None
 
     def occupy(self, interval: Interval, surroundings: Indices, change: int) -> None:
         self.blocked[surroundings] += change

@@ -1,19 +1,17 @@
-"""Serves asks from the extruders that are at work, and routes results back to them."""
+"""The router: serves asks from the operators that are at work, and takes their results back to them."""
 
 import math
-from collections import deque
+from collections import OrderedDict
 
 import numpy as np
 
 from lel_plugins._methods.contract import Brief, Findings, Outcome, Proposal
-from lel_plugins._methods.probing.dispatch import Dispatch, Errand
-from lel_plugins._methods.probing.incumbent import Appraisal
-from lel_plugins._methods.probing.objective import Objective
-from lel_plugins._methods.probing.penalty import Penalty
-from lel_plugins._methods.probing.planner import Extruder, Planner
+from lel_plugins._methods.probing.activity import Change, Job
+from lel_plugins._methods.probing.retries import Request, Requests
+from lel_plugins._methods.probing.scheduler import Scheduler
 from lel_plugins._methods.probing.settings import ProbingSettings
-from lel_plugins._operator import Base, Operator, Searcher
-from lel_plugins._search.evolution import Evolution
+from lel_plugins._methods.probing.state import State
+from lel_plugins._operator import Operator
 from lel_plugins._structure.ordering import spectral_order
 from lel_plugins._types import Floats
 
@@ -23,162 +21,93 @@ _MOST_EMPTY_TURNS = 20
 
 class ProbingMethod:
     def __init__(self, brief: Brief, settings: ProbingSettings) -> None:
-        self.brief = brief
-        self.planner = Planner(brief, settings)
-        self.objective = Objective(brief.domain.dimension)
-        self.dispatch = Dispatch(brief.domain)
-        self.extruders: dict[Operator, Extruder] = {}
-        self.ready: deque[Extruder] = deque()  # those that have had news since they last had nothing to offer
+        self.state = State(brief, settings)
+        self.scheduler = Scheduler(self.state)
+        self.requests = Requests(brief.domain)
+        self.ready: OrderedDict[Operator, None] = OrderedDict()  # with news since they last had nothing to offer
 
     @property
     def repeats(self) -> bool:
-        return bool(self.brief.noisy)
+        return bool(self.state.brief.noisy)
 
     def propose(self) -> Proposal:
-        errand = self._next_errand()
-        ticket, point = self.dispatch.send(errand)
-        planner = self.planner
-        planner.evaluations += 1
-        if extruder := self.extruders.get(errand.operator):
-            extruder.evaluations += 1
-            if extruder.arm is not None:
-                planner.shares.used[extruder.arm] += 1
-            elif errand.operator is planner.discovery.running:
-                self._charge_probing(extruder)
-        return Proposal(point, ticket, errand.operator.purpose)
+        request = self._next_request()
+        ticket, point = self.requests.send(request)
+        self.scheduler.charge(request.operator)
+        return Proposal(point, ticket, request.operator.purpose)
 
     def receive(self, ticket: int, outcome: Outcome) -> None:
-        errand = self.dispatch.errands[ticket]
-        value = self._rate(errand.probe.point, outcome, errand.operator)
-        if errand.operator is self.planner.discovery.running:
-            value = self.objective.rate_for_probing(outcome)
-        self._wake(self.dispatch.close(ticket, value).operator)
+        request = self.requests.out[ticket]
+        value = self.scheduler.observe(request.probe.point, outcome, request.operator)
+        self._wake(self.requests.close(ticket, value).operator)
 
     def release(self, ticket: int) -> None:
-        self._wake(self.dispatch.close(ticket, None).operator)
+        self._wake(self.requests.close(ticket, None).operator)
 
     def observe(self, point: Floats, outcome: Outcome) -> None:
-        self._rate(point.copy(), outcome, None)
+        self.scheduler.observe(point.copy(), outcome, None)
 
     def estimate(self) -> Floats | None:
-        return self.planner.estimate() if self.objective.penalty is None else None
+        estimates = (activity.estimate() for activity in self.scheduler.activities)
+        return next((point for point in estimates if point is not None), None)
 
     def expected_gain(self) -> float:
-        planner = self.planner
-        if planner.terrain.drowned or (not planner.descents.turns and planner.descents.utility.any()):
+        state = self.state
+        if state.diagnosis.noise_dominated or (state.descending and not state.diagnosis.descents):
             return math.inf
-        return self.objective.in_told_units(planner.descents.prospect(), planner.incumbent.value)
+        return state.merit.in_told_units(state.expected_gain(), state.incumbent.value)
 
     def findings(self) -> Findings:
-        discovery, line = self.planner.discovery, self.planner.line
-        graph, settled = discovery.findings_so_far()
-        order, barriers = line.order.copy(), line.stopping_chances()
+        linkage, line = self.state.linkage, self.state.line
+        searched = line.searched if line.graph is not None else {(0, len(line.order)): sum(line.searched.values())}
+        findings = Findings(linkage.graph.copy(), linkage.settled.copy(), line.order.copy(), line.stopping_chances())
+        findings.intervals, findings.dense = {key: count for key, count in searched.items() if count}, linkage.dense
+        for activity in self.scheduler.activities:
+            activity.report(findings)
         if line.graph is None:
             # The search has no use for a partial graph, but its reader has.
-            order, barriers = spectral_order(graph), np.zeros(len(barriers))
-        searched = line.searched if line.graph is not None else {(0, len(order)): sum(line.searched.values())}
-        return Findings(graph, settled, order, barriers, {k: n for k, n in searched.items() if n}, discovery.dense)
+            findings.order, findings.barriers = spectral_order(findings.graph), np.zeros(len(findings.barriers))
+        return findings
 
-    def _rate(self, point: Floats, outcome: Outcome, finder: Operator | None) -> float:
-        objective = self.objective
-        if outcome.constraints is not None and objective.penalty is None:
-            objective.penalty = Penalty(len(outcome.constraints))
-            self._redefine(thoroughly=True)
-        value = objective.rate(point, outcome)
-        self.planner.incumbent.see(point, value, finder)
-        if objective.penalty is not None and objective.calibrating and isinstance(finder, Evolution):
-            objective.penalty.sample(outcome)
-            if not objective.calibrating:
-                self._redefine(thoroughly=True)
-        return value
-
-    def _next_errand(self) -> Errand:
-        while (errand := self.dispatch.lost()) is not None:
-            if not errand.settled:
-                return errand
-            self._wake(errand.operator)
+    def _next_request(self) -> Request:
+        while (request := self.requests.lost()) is not None:
+            if not request.settled:
+                return request
+            self._wake(request.operator)
         for _ in range(_MOST_EMPTY_TURNS):
-            if errand := self._from_ready():
-                return errand
-            if self.objective.correct_multipliers(self.planner.descents.prospect()):
-                self._redefine(thoroughly=False)
-            if self.objective.calibrating or not self._begin(self.planner.start()):
+            if request := self._from_ready():
+                return request
+            if not self._begin(self.scheduler.start()):
                 break
         while True:
-            if errand := self._from_ready() or self._spare(evolving=False) or self.dispatch.late():
-                return errand
-            filled = self._begin(self.planner.fill(may_probe=not self.objective.calibrating))
-            if not filled and (errand := self._spare(evolving=True)):
-                return errand
+            if request := self._from_ready() or self._spare(sampling=False) or self.requests.late():
+                return request
+            if not self._begin(self.scheduler.start_when_idle()) and (request := self._spare(sampling=True)):
+                return request
 
-    def _from_ready(self) -> Errand | None:
+    def _from_ready(self) -> Request | None:
         while self.ready:
-            extruder = self.ready[0]
-            operator = extruder.operator
+            operator = next(iter(self.ready))
             if not operator.done and (probe := operator.offer()) is not None:
-                return Errand(probe, operator)
-            self.ready.popleft().ready = False
-            if operator.done and operator in self.extruders:
-                self._end(extruder)
+                return Request(probe, operator)
+            del self.ready[operator]
+            job = self.scheduler.jobs.get(operator)
+            if job and operator.done and self.scheduler.finish(job) is Change.BASE:
+                self._begin(list(self.scheduler.jobs.values()))
         return None
 
-    def _spare(self, evolving: bool) -> Errand | None:
-        operators = [operator for operator in self.extruders if isinstance(operator, Evolution) == evolving]
-        for operator in sorted(operators, key=lambda operator: self.extruders[operator].evaluations):
-            if (probe := operator.spare()) is not None:
-                return Errand(probe, operator)
+    def _spare(self, sampling: bool) -> Request | None:
+        jobs = [job for job in self.scheduler.jobs.values() if job.operator.sampling == sampling]
+        for job in sorted(jobs, key=lambda job: job.evaluations):
+            if (probe := job.operator.spare()) is not None:
+                return Request(probe, job.operator)
         return None
 
-    def _begin(self, extruder: Extruder | None) -> bool:
-        if extruder is None:
-            return False
-        appraisal = self.planner.incumbent.appraisal()
-        for started in ([] if appraisal is None else [Extruder(appraisal)]) + [extruder]:
-            self.extruders[started.operator] = started
-            self._wake(started.operator)
-        return True
+    def _begin(self, jobs: list[Job]) -> bool:
+        for job in jobs:
+            self._wake(job.operator)
+        return bool(jobs)
 
     def _wake(self, operator: Operator) -> None:
-        extruder = self.extruders.get(operator)
-        if extruder is not None and not extruder.ready:
-            extruder.ready = True
-            self.ready.append(extruder)
-
-    def _end(self, extruder: Extruder) -> None:
-        operator = extruder.operator
-        del self.extruders[operator]
-        if self.planner.finish(extruder):
-            self._abandon_searches()
-            self.planner.lay_out(self.planner.descents.models.values())
-        elif self.planner.discovery.warp is not self.objective.warp:
-            self.objective.warp = self.planner.discovery.warp
-            self._redefine(thoroughly=True)
-        if isinstance(operator, Appraisal):
-            self._hand_on(operator.base)
-
-    def _hand_on(self, base: Base) -> None:
-        """A base has been evaluated. If that failed, only the evolution strategy can do without its value."""
-        for waiting in list(self.extruders):
-            stranded = base.value == math.inf and isinstance(waiting, Searcher) and waiting.base is base
-            if stranded and not isinstance(waiting, Evolution):
-                self.planner.abandon(self.extruders.pop(waiting))
-            self._wake(waiting)
-
-    def _abandon_searches(self) -> None:
-        for operator in list(self.extruders):
-            if isinstance(operator, Searcher):
-                self.planner.abandon(self.extruders.pop(operator))
-
-    def _redefine(self, thoroughly: bool) -> None:
-        """The objective has changed, so every value in hand is void. Probing outlives a mere change of multipliers."""
-        for operator in list(self.extruders):
-            if thoroughly or operator is not self.planner.discovery.running:
-                self.planner.abandon(self.extruders.pop(operator))
-        self.planner.start_afresh(self.objective.rate_again(), thoroughly)
-
-    def _charge_probing(self, extruder: Extruder) -> None:
-        discovery = self.planner.discovery
-        discovery.spent += 1
-        if extruder.evaluations % discovery.size == 0 and discovery.is_too_dear(self.planner.evaluations):
-            self._end(extruder)
-            extruder.operator.done = True
+        if operator in self.scheduler.jobs:
+            self.ready.setdefault(operator)

@@ -1,86 +1,74 @@
-"""Shares the evaluations among the kinds of work."""
+"""Shares the evaluations among the searches, by deficit round robin (Shreedhar and Varghese, 1996).
+
+Each search earns credit in proportion to its weight, plus a bonus for its recent gain an evaluation, and pays for the
+evaluations that it uses. The one with the most credit beyond the price of its next job goes first.
+"""
 
 import math
-from enum import IntEnum
+from dataclasses import dataclass
 
+from lel_plugins._methods.probing.activity import Activity, Search
+from lel_plugins._methods.probing.state import Regime
 
-class Arm(IntEnum):
-    DESCENT = 0
-    SCAN = 1
-    RESTART = 2
-    EVOLUTION = 3
-
-
-# The weight of each arm, whatever it gains. The evolution strategy has the most among the escapes because its
-# gains come late and all at once; on a rugged objective it is the main search.
-_SMOOTH = (1.0, 0.05, 0.04, 0.08)
-_STALLED = (0.0, 0.4, 0.5, 0.8)
-_RUGGED = (0.2, 1.0, 0.2, 20.0)
-# The first scan of each variable and the first try of each level are the surest escapes, and come first once the
-# descent has settled.
-_FIRST_TRIES = 6.0
-# Independent variables are best searched one at a time, and leave the evolution strategy this much of its weight.
-_LEAST_EVOLUTION = 0.005
-# The arm that has lately gained the most for an evaluation has this much more, and the others in proportion.
+# The search that has lately gained the most for an evaluation has this much more weight, and the others in proportion.
 _LEADER_WEIGHT = 4.0
 # Gains and costs are remembered for about this many evaluations a variable.
 _HORIZON = 3.0
-# Guesses at the cost of a first turn, in evaluations; for a restart, for each variable that it moves.
-_FIRST_SCAN, _FIRST_RESTART, _FIRST_EVOLUTION = 8, 10, 50
-# An arm that has gained nothing for this many horizons has no claim on the lead.
-_BARREN = 4.0
+# A search that has gained nothing for this many horizons has no claim on the lead.
+_FRUITLESS = 4.0
 
 
-def base_weights(
-    live: bool, rugged: bool, coupled_share: float, first_scans: bool, first_switches: bool
-) -> list[float]:
-    """`live` says that the descent has not stalled; `coupled_share` of the variables have a partner."""
-    descent, scan, restart, evolution = _RUGGED if rugged else _SMOOTH if live else _STALLED
-    scan = _FIRST_TRIES if first_scans else scan
-    restart = _FIRST_TRIES if first_switches else restart * coupled_share
-    return [descent * live, scan, restart, evolution * max(coupled_share, _LEAST_EVOLUTION)]
+@dataclass
+class Account:
+    price: int
+    credit: float = 0.0
+    used: int = 0  # since the last ranking
+    gains: float = 0.0
+    costs: float = 0.0
+    since_gain: int = 0
 
 
 class Shares:
-    def __init__(self, dimension: int, dense: bool) -> None:
+    def __init__(self, searches: list[Search], dimension: int) -> None:
         self.horizon = _HORIZON * dimension + 20
-        self.credit = [0.0] * len(Arm)
-        self.used = [0] * len(Arm)  # since the last ranking
-        self.gains, self.costs = [0.0] * len(Arm), [0.0] * len(Arm)
-        self.barren = [0] * len(Arm)  # evaluations since the last gain
-        # An escape saves up for its turn beforehand, so that a quick descent never pays for one.
-        self.price = [0, _FIRST_SCAN, _FIRST_RESTART * (dimension if dense else _FIRST_SCAN), _FIRST_EVOLUTION]
+        self.accounts = {search: Account(search.first_cost()) for search in searches}
 
-    def record(self, arm: Arm, gain: float, evaluations: int) -> None:
-        kept = math.exp(-evaluations / self.horizon)
-        self.gains[arm] = kept * self.gains[arm] + gain
-        self.costs[arm] = kept * self.costs[arm] + evaluations
-        if arm is Arm.DESCENT:
-            # Escapes that gained less than one turn of the descent then did have proved nothing.
-            self.gains = [remembered if remembered >= gain else 0.0 for remembered in self.gains]
-        self.barren[arm] = 0 if gain > 0 else self.barren[arm] + evaluations
-        self.price[arm] = 0 if arm is Arm.DESCENT else evaluations
+    def charge(self, activity: Activity) -> None:
+        if isinstance(activity, Search):
+            self.accounts[activity].used += 1
 
-    def rate(self, arm: Arm) -> float:
-        return (
-            self.gains[arm] / self.costs[arm] if self.costs[arm] and self.barren[arm] < _BARREN * self.horizon else 0.0
-        )
+    def record(self, search: Search, gain: float, evaluations: int) -> None:
+        account, kept = self.accounts[search], math.exp(-evaluations / self.horizon)
+        account.gains, account.costs = kept * account.gains + gain, kept * account.costs + evaluations
+        account.since_gain = 0 if gain > 0 else account.since_gain + evaluations
+        account.price = 0 if search.local else evaluations
+        for other in self.accounts.values():
+            # An escape that gained less than one turn of a local search then did has proved nothing.
+            if search.local and other.gains < gain:
+                other.gains = 0.0
 
-    def ranking(self, weights: list[float], descent_rate: float) -> list[Arm]:
-        """The arms that have a weight, the most underserved first. `descent_rate` is inf when not yet known."""
-        arms = [arm for arm in Arm if weights[arm]]
-        rates = {
-            arm: descent_rate if arm is Arm.DESCENT and descent_rate < math.inf else self.rate(arm) for arm in arms
-        }
+    def ranking(self, regime: Regime) -> list[Search]:
+        """The searches that apply, the most underserved first."""
+        weights = {search: weight for search in self.accounts if (weight := search.weight(regime))}
+        rates = {search: self._rate(search) for search in weights}
         best = max(rates.values(), default=0.0)
-        shares = {arm: weights[arm] + (_LEADER_WEIGHT * (rates[arm] / best) if best else 0.0) for arm in arms}
-        spent, total = sum(self.used), sum(shares.values())
-        self.credit = [
-            self.credit[arm] + spent * shares[arm] / total - self.used[arm] if weights[arm] else 0.0 for arm in Arm
-        ]
-        self.used = [0] * len(Arm)
-        # Debts owed to an arm that has dropped out must not be paid to those that remain.
-        surplus = sum(self.credit)
-        for arm in arms:
-            self.credit[arm] -= surplus * shares[arm] / total
-        return sorted(arms, key=lambda arm: self.price[arm] - self.credit[arm])
+        shares = {
+            search: weights[search] + (_LEADER_WEIGHT * (rates[search] / best) if best else 0.0) for search in weights
+        }
+        spent, total = sum(account.used for account in self.accounts.values()), sum(shares.values())
+        for search, account in self.accounts.items():
+            account.credit = account.credit + spent * shares[search] / total - account.used if search in shares else 0.0
+            account.used = 0
+        # Debts owed to a search that has dropped out must not be paid to those that remain.
+        surplus = sum(account.credit for account in self.accounts.values())
+        for search, share in shares.items():
+            self.accounts[search].credit -= surplus * share / total
+        return sorted(shares, key=lambda search: self.accounts[search].price - self.accounts[search].credit)
+
+    def _rate(self, search: Search) -> float:
+        account, expected = self.accounts[search], search.expected_rate()
+        if expected < math.inf:
+            return expected
+        return (
+            account.gains / account.costs if account.costs and account.since_gain < _FRUITLESS * self.horizon else 0.0
+        )

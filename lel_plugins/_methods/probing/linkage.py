@@ -1,0 +1,43 @@
+"""What is known about which variables interact, and how far probing has come. All activities read it."""
+
+from enum import Enum, auto
+
+import numpy as np
+
+from lel_plugins._methods.contract import Brief
+from lel_plugins._structure.evidence import WideDifferences
+from lel_plugins._structure.graph import empty_graph
+
+# The separability test waits for one descent step: an evaluation a variable, and these for the start and the noise.
+PRELUDE = 10
+# What is put off or repeated waits until the evaluations have grown by this factor; the first audit, until this
+# many a variable.
+LATER, FIRST_AUDIT = 2.0, 20
+
+
+class Stage(Enum):
+    SEPARABILITY = auto()  # one test, early: is the objective separable?
+    POSTPONED = auto()  # for now the noise would hide any interaction, or the budget is too small
+    SAMPLE = auto()  # a few pairs: is it dense?
+    BISECT = auto()
+    AUDIT = auto()  # now and then: does the graph still hold?
+    LOCATE = auto()  # it does not: narrow the two sets down to one pair
+    FINISHED = auto()
+
+
+class Linkage:
+    def __init__(self, brief: Brief, learn: bool) -> None:
+        size = brief.domain.dimension
+        self.graph = empty_graph(size) if brief.graph is None else brief.graph
+        self.settled = np.full(size, size == 1) if brief.settled is None else brief.settled.copy()
+        self.usable = bool(self.settled.all())  # whether the search may rely on the graph
+        self.dense = False
+        self.differences: WideDifferences | None = None
+        self.stage = Stage.AUDIT if self.usable else Stage.SEPARABILITY
+        if brief.declared or not learn or size == 1:
+            self.stage = Stage.FINISHED
+        self.due = float(FIRST_AUDIT * size if self.usable else size + PRELUDE)  # of the next stage, in evaluations
+
+    @property
+    def undecided(self) -> bool:
+        return self.stage in (Stage.SEPARABILITY, Stage.SAMPLE, Stage.BISECT)

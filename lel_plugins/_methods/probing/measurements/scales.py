@@ -1,0 +1,230 @@
+"""Measures each variable's scale: the distance over which it changes the objective.
+
+Two steps of length h along a variable give a parabola, with a first-order part |g| h and a second-order part
+|H| h^2 / 2. If the second swamps the first the step was too long, and if the second is lost in the noise it was too
+short. The step is corrected until neither holds, much as Gill, Murray, Saunders and Wright (1983) choose difference
+intervals. The scale is then the distance over which that parabola changes the value by a reference amount D:
+
+    distance(D) = min(sqrt(2 D / |H|), 2 D / |g|)
+"""
+
+import logging
+import math
+
+import numpy as np
+
+from lel_plugins._domain import DWARFING, Domain
+from lel_plugins._methods.probing.activity import Activity, Change, Job
+from lel_plugins._methods.probing.diagnosis import Diagnosis
+from lel_plugins._methods.probing.noise import output_rounding
+from lel_plugins._methods.probing.state import State
+from lel_plugins._operator import Base, Operator, Probe, Round
+from lel_plugins._types import Floats, Indices, Mask
+
+logger = logging.getLogger(__name__)
+
+# The first step as a share of the scale: far above round-off, and short enough that few starts are nearer the optimum.
+_FIRST_STEP, _LONGEST_FIRST_STEP = 1e-3, 0.3
+# A wrong step is corrected by this factor, then by its square, and so on.
+_CORRECTION = 100.0
+# These cover 20 orders of magnitude upward and more downward. An idle variable is not pushed further than that.
+_MOST_ROUNDS, _MOST_LENGTHENINGS = 7, 3
+# A step between one that is too short and one that is too long is taken once they lie within this factor.
+_BRACKETED = 100.0
+# Two curvatures within this share of each other belong to one parabola, whose vertex is the start itself.
+_SAME_CURVATURE = 0.3
+# A change must exceed this share of the value, and this many times the scatter or the rounding of the values.
+_LEAST_CHANGE, _NOISE_LEVELS = 1e-12, 5.0
+_REPEATS = 2
+# No scale is longer than the distance over which the value would change by this many times itself.
+_MOST_CHANGE = 100.0
+# A scale spans at least, and usually, so many times the distance over which the variable gains as much as most do.
+_LEAST_DISTANCES, _USUAL_DISTANCES = 1.0, 4.0
+# A box of up to this many measured scales is searched whole, since the user may expect several basins in it.
+_SCALES_IN_BOX = 100.0
+# An optimum of exactly 0 at exactly 0 looks like an ever finer scale, so scales below an ordinary width, in the
+# user's units, are corrected only this often.
+_MOST_CHECKS, _ORDINARY_WIDTH = 2, 6.0
+
+
+class ScaleProbe(Operator):
+    """Finds the slope and the curvature along each of `variables`, whatever their scales turn out to be."""
+
+    purpose = "scales"
+
+    def __init__(self, domain: Domain, base: Base, variables: Indices, rng: np.random.Generator) -> None:
+        self.domain = domain
+        self.base = base
+        self.variables = variables
+        self.here = base.x[variables]
+        size = len(variables)
+        # Of uneven lengths, so that no short decimal passes for a rounded value.
+        self.steps = _FIRST_STEP * domain.scale[variables] * rng.uniform(0.8, 1.2, size)
+        self.too_short, self.too_long = np.zeros(size), np.full(size, np.inf)
+        self.slopes, self.curvatures = np.full(size, np.nan), np.full(size, np.nan)
+        self.resolved = np.zeros(size, dtype=bool)
+        self.largest_change = self.scatter = 0.0
+        self.rounds = self.issued = 0
+        self.active = np.arange(size)
+        self.places = np.zeros((2, 0))
+        self.round: Round[int] = Round()
+
+    def offer(self) -> Probe | None:
+        while self.issued == (self.places.size if self.rounds else _REPEATS):
+            if self.round.open or not self.base.known:
+                return None
+            values = np.array([self.round.results[key] for key in range(self.issued)])
+            if self.base.value == math.inf:
+                self.active = self.active[:0]
+            elif self.rounds:
+                self._judge(values.reshape(2, -1))
+            else:
+                self._take_scatter(values)
+            if not len(self.active) or self.rounds == _MOST_ROUNDS:
+                self.done = True
+                return None
+            self._begin_round()
+        key, self.issued = self.issued, self.issued + 1
+        if not self.rounds:
+            return self.round.probe(key, self.domain.twin(self.base.x, key + 1))
+        variable = self.variables[self.active[key % len(self.active)]]
+        return self.round.probe(key, self.base.moved(variable, self.places.flat[key]))
+
+    def scales(self) -> Floats:
+        """The present scales where the steps bear them out or showed nothing, and otherwise the measured ones."""
+        slopes, curvatures = np.abs(self.slopes), np.abs(self.curvatures)
+        gains = (slopes * (slopes / curvatures) / 2)[self.resolved]
+        size = max(abs(self.base.value), self.largest_change)
+        # At an inflection a parabola promises a gain without end.
+        typical = min(float(np.median(gains)), size) if len(gains) else 0.0
+
+        def distance(change: float) -> Floats:
+            return np.asarray(np.fmin(math.sqrt(2 * change) / np.sqrt(curvatures), 2 * change / slopes))
+
+        present, usual = self.domain.scale[self.variables], distance(typical)
+        least, most = _LEAST_DISTANCES * usual, distance(_MOST_CHANGE * max(abs(self.base.value), typical))
+        boxed = present == self.domain.high[self.variables] - self.domain.low[self.variables]
+        wrong = self.resolved & (most > 0) & ((present < least) | (present > most * np.where(boxed, DWARFING, 1.0)))
+        # A corrected scale spans as many distances as the others do, so that units leave no trace in the search.
+        spans = (present / usual)[self.resolved & ~wrong & (usual > 0)]
+        corrected = np.minimum((np.median(spans) if len(spans) else _USUAL_DISTANCES) * usual, most)
+        return np.where(wrong, np.where(corrected > 0, corrected, most), present)
+
+    def _take_scatter(self, values: Floats) -> None:
+        self.scatter = float(np.abs(values[np.isfinite(values)] - self.base.value).max(initial=0.0))
+        if self.scatter and self.base.value:
+            share = math.sqrt(_NOISE_LEVELS * self.scatter / abs(self.base.value))
+            self.steps *= min(max(share, _FIRST_STEP), _LONGEST_FIRST_STEP) / _FIRST_STEP
+
+    def _begin_round(self) -> None:
+        """One step to either side, or at a bound two steps to the same side."""
+        variables, here = self.variables[self.active], self.here[self.active]
+        above, below = self.domain.high[variables] - here, here - self.domain.low[variables]
+        steps = np.minimum(self.steps[self.active], np.maximum(above, below) / 2)
+        self.steps[self.active] = steps = np.maximum(steps, self.domain.shortest_step(here, variables))
+        steps = np.where(above >= below, steps, -steps)
+        behind = np.where(np.abs(steps) <= np.minimum(above, below), -steps, 2 * steps)
+        self.places = self.domain.snap(here + np.array([steps, behind]), variables)
+        self.round, self.issued = Round(), 0
+        self.rounds += 1
+
+    def _judge(self, values: Floats) -> None:
+        active, here, steps = self.active, self.here[self.active], self.steps[self.active]
+        rises, moves = values - self.base.value, self.places - here
+        curvatures = 2 * (rises[0] / moves[0] - rises[1] / moves[1]) / (moves[0] - moves[1])
+        slopes = rises[0] / moves[0] - curvatures * moves[0] / 2
+        first, second = np.abs(slopes) * steps, np.abs(curvatures) * steps * steps / 2
+
+        failed = ~np.isfinite(first + second)
+        least_change = self._least_change(values)
+        short = ~failed & (second <= least_change)
+        # Noise grows with the value, so a steep parabola can bury its own slope.
+        slopes[first * abs(self.base.value) < least_change * second] = 0.0
+        repeated = np.abs(curvatures - self.curvatures[active]) < _SAME_CURVATURE * np.abs(curvatures)
+        long = failed | (~short & (second > first) & ~repeated)
+        self.too_short[active[short]], self.too_long[active[long]] = steps[short], steps[long]
+        seen = ~failed & ~short
+        self.slopes[active[seen]], self.curvatures[active[seen]] = slopes[seen], curvatures[seen]
+        self.resolved[active[seen]] = True
+        across = np.abs(slopes) * np.maximum(self.domain.scale[self.variables[active]], steps)
+        self.largest_change = max(self.largest_change, float(across[seen & ~long].max(initial=0.0)))
+        self.active = active[(short | long) & self._correct_steps(short)]
+
+    def _least_change(self, values: Floats) -> float:
+        finite = values[np.isfinite(values)][:_MOST_ROUNDS]
+        rounding = output_rounding(finite) if len(set(finite.tolist())) > 1 else 0.0
+        return _NOISE_LEVELS * self.scatter + max(_LEAST_CHANGE, rounding) * abs(self.base.value)
+
+    def _correct_steps(self, short: Mask) -> Mask:
+        """Returns for which of the active variables another step is worth trying."""
+        active, domain = self.active, self.domain
+        variables, here, steps = self.variables[active], self.here[active], self.steps[active]
+        shortest, longest = self.too_short[active], self.too_long[active]
+        bracketed = (shortest > 0) & (longest < np.inf)
+        factor = _CORRECTION ** min(2 ** (self.rounds - 1), 8)
+        # Under noise the first step is long already, and needs less correction.
+        longer = math.sqrt(factor) if self.scatter > _LEAST_CHANGE * abs(self.base.value) else factor
+        corrected = np.where(
+            bracketed, np.sqrt(shortest) * np.sqrt(longest), np.where(short, steps * longer, steps / factor)
+        )
+        self.steps[active] = np.maximum(corrected, domain.shortest_step(here, variables))
+        room = np.maximum(domain.high[variables] - here, here - domain.low[variables]) / 2
+        may_lengthen = (steps < room) & (self.rounds <= _MOST_LENGTHENINGS)
+        return np.where(
+            bracketed, longest > _BRACKETED * shortest, np.where(short, may_lengthen, self.steps[active] < steps)
+        )
+
+
+class Scales(Activity):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.due = np.flatnonzero(state.domain.guessed & state.graded)
+        self.first = bool(len(self.due))
+        self.doubted = state.domain.level == 0
+        self.checks = 0
+
+    def review(self) -> None:
+        """A wrong scale may be why the descent has stalled, where a variable is tiny beside it or has hardly moved."""
+        domain, diagnosis, x = self.state.domain, self.state.diagnosis, self.state.incumbent.base.x
+        if diagnosis.scales_in_doubt and self.checks < _MOST_CHECKS and not len(self.due):
+            size = np.minimum(domain.magnitude(x), np.abs(x - domain.measured_at))
+            self.due = np.flatnonzero(self.doubted & (DWARFING * size < domain.scale))
+        diagnosis.scales_in_doubt = False
+
+    def takes_precedence(self) -> bool:
+        return self.state.diagnosis.measuring or bool(len(self.due))
+
+    def start(self) -> Job | None:
+        state = self.state
+        if state.diagnosis.measuring:
+            return None
+        state.diagnosis.measuring = True
+        return Job(self, ScaleProbe(state.domain, state.incumbent.base, self.due, state.rng))
+
+    def finish(self, job: Job) -> Change | None:
+        probe, domain, variables = job.operator, self.state.domain, self.due
+        assert isinstance(probe, ScaleProbe)
+        self.state.diagnosis.measuring = False
+        if probe.base.value == np.inf:
+            return None
+        old = domain.scale[variables]
+        span = domain.high[variables] - domain.low[variables]
+        scale = np.minimum(probe.scales(), span)
+        if self.first:
+            width = scale = np.where(span <= _SCALES_IN_BOX * scale, span, scale)
+            changed = scale != old
+        else:
+            changed = (scale > DWARFING * old) | (DWARFING * scale < old)
+            scale = np.where(changed, scale, old)
+            # A box that was only ever a limit shrinks too, but not below the range of an ordinary open variable.
+            ordinary = np.where(domain.guessed[variables], _ORDINARY_WIDTH / domain.unit[variables], np.inf)
+            width = np.maximum(np.minimum(domain.width[variables], ordinary), scale)
+            self.doubted[variables] = changed
+            self.checks += bool((changed & (scale * domain.unit[variables] < _ORDINARY_WIDTH)).any())
+        domain.rescale(variables[changed], probe.here[changed], width[changed], scale[changed])
+        logger.info("Measured the scales of %d variables, and corrected %d", len(variables), changed.sum())
+        self.due, self.first = variables[:0], False
+        if not changed.any():
+            return None
+        self.state.diagnosis = Diagnosis(self.state.brief)
+        return Change.SCALES

@@ -1,0 +1,1 @@
+"""The evolution strategy, for objectives that are rugged, noisy or flat."""

@@ -1,0 +1,1 @@
+"""The model search: Newton and secant steps on a quadratic model with the sparsity of the graph."""

@@ -1,0 +1,20 @@
+"""All that the default method does. Of the rows that claim precedence, the first has it."""
+
+from lel_plugins._methods.probing.activity import Activity
+from lel_plugins._methods.probing.measurements import base, multipliers, noise_level, probing, ruggedness, scales
+from lel_plugins._methods.probing.searches import restarts, scans
+from lel_plugins._methods.probing.searches.evolution.search import EvolutionStrategy
+from lel_plugins._methods.probing.searches.model.search import ModelSearch
+
+TABLE: list[type[Activity]] = [
+    multipliers.Multipliers,
+    base.BaseValue,
+    scales.Scales,
+    noise_level.NoiseLevel,
+    ModelSearch,
+    scans.Scans,
+    restarts.Restarts,
+    EvolutionStrategy,
+    probing.Probing,
+    ruggedness.Ruggedness,
+]

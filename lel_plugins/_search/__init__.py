@@ -1,1 +1,0 @@
-"""What happens inside one interval, a file for each operator."""
