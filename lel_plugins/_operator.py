@@ -6,6 +6,7 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from lel_plugins._methods.contract import Outcome
 from lel_plugins._types import Floats, Indices
 
 Key = TypeVar("Key")
@@ -36,6 +37,8 @@ class Round(Generic[Key]):
     """
 
     essential: bool = True  # late and failed probes are tried again; otherwise a lost one arrives as NaN
+    detailed: bool = False  # all that was told of each probe that succeeded is kept in `outcomes`
+    outcomes: dict[Key, Outcome] = field(default_factory=dict)
     results: dict[Key, float] = field(default_factory=dict)
     open: int = 0
 
@@ -43,7 +46,9 @@ class Round(Generic[Key]):
         self.open += 1
         return Probe(point, self, key)
 
-    def take(self, key: Key, value: float) -> None:
+    def take(self, key: Key, value: float, outcome: Outcome | None = None) -> None:
+        if self.detailed and outcome is not None:
+            self.outcomes[key] = outcome
         self.open -= 1
         self.results[key] = value
 

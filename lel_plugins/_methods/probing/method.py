@@ -39,7 +39,7 @@ class ProbingMethod:
     def receive(self, ticket: int, outcome: Outcome) -> None:
         request = self.requests.out[ticket]
         value = self.scheduler.observe(request.probe.point, outcome, request.operator)
-        self._wake(self.requests.close(ticket, value).operator)
+        self._wake(self.requests.close(ticket, value, outcome).operator)
 
     def release(self, ticket: int) -> None:
         self._wake(self.requests.close(ticket, None).operator)

@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from lel_plugins._domain import Domain
+from lel_plugins._methods.contract import Outcome
 from lel_plugins._operator import Operator, Probe
 from lel_plugins._types import Floats
 
@@ -53,7 +54,7 @@ class Requests:
         request.tries += 1
         return self.tickets, point
 
-    def close(self, ticket: int, value: float | None) -> Request:
+    def close(self, ticket: int, value: float | None, outcome: Outcome | None = None) -> Request:
         """Take a result, or None if none will come."""
         request = self.out.pop(ticket)
         if value is not None:
@@ -63,7 +64,7 @@ class Requests:
             return request
         if value is not None and value < math.inf:
             self.recoveries += request.failed
-            self._settle(request, value)
+            self._settle(request, value, outcome)
         elif ticket == request.ticket:
             self.relapses += request.failed and value is not None
             request.failed |= value is not None
@@ -108,6 +109,6 @@ class Requests:
     def _give_up(self, request: Request) -> None:
         self._settle(request, math.inf if request.failed or request.probe.round.essential else math.nan)
 
-    def _settle(self, request: Request, value: float) -> None:
+    def _settle(self, request: Request, value: float, outcome: Outcome | None = None) -> None:
         request.settled = True
-        request.probe.round.take(request.probe.key, value)
+        request.probe.round.take(request.probe.key, value, outcome)
