@@ -1,1 +1,1 @@
-"""Measurements of LEL. Run them from the root of a checkout; they are no part of the installed package."""
+"""Every measurement of LEL. `python -m benchmarks` runs it, and docs/benchmarks.md shows it."""

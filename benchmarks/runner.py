@@ -1,112 +1,89 @@
-"""Runs independent jobs on a process pool and logs each result, so that an interrupted study resumes.
+"""Runs what a suite's table lacks on a pool of processes, and stores each result at once, so that a run resumes."""
 
-def solve(problem: str, seed: int) -> dict[str, float]: ...
-
-jobs = [{"problem": "S1", "seed": seed} for seed in range(15)]
-records = run_jobs(solve, jobs, Log(RUNS / "study.jsonl"), workers=args.workers)
-"""
-
-import argparse
-import json
+import importlib
 import multiprocessing
 import os
+import pickle
+import re
+import subprocess
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Collection, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
-RUNS = Path(__file__).parent / "runs"
+from benchmarks.meter import FinishedError, Meter
+from benchmarks.suites import SUITES
+from benchmarks.table import Job, Row, read_rows, write_rows
+
+ROOT = Path(__file__).parents[1]
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
-Job = dict[str, Any]  # keyword arguments that JSON can hold; they also identify the job
+
+def run_one(name: str, job: Job) -> Row:
+    suite = SUITES[name]
+    case = next(case for case in suite.cases if case.name == job.problem)
+    meter, solver = Meter(case.build(job.seed), job.budget, suite.target, suite.shares), suite.solvers[job.optimizer]
+    for module in solver.modules:
+        importlib.import_module(module)  # before the clock starts
+    start, state = time.process_time(), None
+    with suppress(FinishedError), warnings.catch_warnings(action="ignore"):
+        state = solver.run(meter, job.seed)
+    seconds = time.process_time() - start
+    if suite.measure_memory:
+        meter.notes |= _peak_memory() | {"state_mb": len(pickle.dumps(state)) / 1e6}
+    return Row(*job, meter.evaluations, meter.solved, meter.gaps, meter.notes, seconds)
 
 
-class Record(NamedTuple):
-    job: Job
-    result: Any
-    cpu_seconds: float
-
-
-class JobsFailedError(RuntimeError):
-    """Some jobs raised. All the others are logged, and the next run tries only these again."""
-
-
-def job_key(job: Job) -> str:
-    return json.dumps(job, sort_keys=True)
-
-
-class Log:
-    """A file with one JSON line for each finished job."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-
-    def read(self) -> dict[str, Record]:
-        """The records by `job_key`."""
-        records = {}
-        for line in self.path.read_text().splitlines() if self.path.exists() else ():
-            with suppress(json.JSONDecodeError):  # A killed run may leave half a line; that job runs again.
-                record = Record(**json.loads(line))
-                records[job_key(record.job)] = record
-        return records
-
-    def append(self, record: Record) -> None:
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        with self.path.open("a") as file:
-            file.write(_line(record))
-
-    def discard(self, unwanted: Callable[[Job], bool]) -> None:
-        """Forget the jobs for which `unwanted` is true, so that they run again."""
-        if self.path.exists():
-            draft = self.path.with_suffix(".draft")
-            draft.write_text("".join(_line(record) for record in self.read().values() if not unwanted(record.job)))
-            draft.replace(self.path)
-
-
-def add_workers_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--workers", type=_positive, default=None, help="processes to run (default: all cores)")
-
-
-def run_jobs(
-    function: Callable[..., Any],
-    jobs: Iterable[Job],
-    log: Log,
-    *,
-    workers: int | None = None,
-    isolate: bool = False,
-) -> list[Record]:
-    """Call `function(**job)`, in order, for each job that `log` lacks, and return the records of all `jobs`.
-
-    `function` must be importable from a module other than `__main__`, and return what JSON can hold (numpy values
-    are converted). `isolate` runs one job at a time, each in a new process, which measuring peak memory needs.
-    """
-    wanted = [(job_key(job), job) for job in jobs]
-    done = log.read()
-    missing = {key: job for key, job in wanted if key not in done}
-    failures = []
-    # Not `max_tasks_per_child` for isolation: a pool that is replacing a worker deadlocks when it is terminated.
-    batches = [[key] for key in missing] if isolate else [list(missing)]
-    with tqdm(total=len(missing), desc=log.path.stem, unit="run", disable=not missing) as bar:
+def run_suite(name: str, optimizers: Collection[str], folder: Path, workers: int | None = None) -> list[Job]:
+    """Returns the jobs that raised. Their errors are printed, and the next run tries them again."""
+    suite, rows = SUITES[name], read_rows(folder, name)
+    done = {row.job for row in rows}
+    jobs = [job for job in suite.jobs if job.optimizer in optimizers and job not in done]
+    # A peak of memory never comes down, so it needs a new process for each job. `max_tasks_per_child` will not do:
+    # a pool that is replacing a worker deadlocks when it is terminated.
+    batches = [[job] for job in jobs] if suite.measure_memory else [jobs]
+    commit, failed = _library_commit(), []
+    with tqdm(total=len(jobs), desc=name, unit="run", disable=not jobs) as bar:
         for batch in filter(None, batches):
             with _pool(min(workers or os.cpu_count() or 1, len(batch))) as pool:
-                futures = {pool.submit(_timed, function, missing[key]): key for key in batch}
+                futures = {pool.submit(run_one, name, job): job for job in batch}
                 for future in as_completed(futures):
+                    job = futures[future]
                     if error := future.exception():
-                        failures.append(futures[future])
-                        bar.write(f"{futures[future]} failed:\n{''.join(traceback.format_exception(error))}")
+                        failed.append(job)
+                        bar.write(f"{job} failed:\n{''.join(traceback.format_exception(error))}")
                     else:
-                        log.append(future.result())
+                        uses_library = "lel_plugins" in suite.solvers[job.optimizer].modules
+                        rows.append(future.result()._replace(commit=commit if uses_library else ""))
+                        write_rows(folder, name, rows)
                     bar.update()
-    if failures:
-        raise JobsFailedError(f"{len(failures)} of {len(missing)} jobs failed, the first being {failures[0]}")
-    done = log.read()
-    return [done[key] for key, _ in wanted]
+    return failed
+
+
+def _library_commit() -> str:
+    """The last commit that changed the library, with a + if it has been edited since. Empty outside a clone."""
+
+    def git(*arguments: str) -> str:
+        command = ["git", *arguments, "--", "lel_plugins", "adapters"]
+        return subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout.strip()
+
+    with suppress(OSError):
+        return git("log", "-1", "--format=%h") + "+" * bool(git("status", "--porcelain"))
+    return ""
+
+
+def _peak_memory() -> dict[str, float]:
+    """Only Linux tells it: elsewhere there is `getrusage`, which starts from the peak of the parent process."""
+    with suppress(OSError):
+        if peak := re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text()):
+            return {"peak_mb": int(peak[1]) * 1024 / 1e6}
+    return {}
 
 
 @contextmanager
@@ -139,20 +116,3 @@ def _end_with_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def _timed(function: Callable[..., Any], job: Job) -> Record:
-    start = time.process_time()
-    result = function(**job)
-    return Record(job, result, round(time.process_time() - start, 3))
-
-
-def _line(record: Record) -> str:
-    # The line break comes first, so that half a line from a killed run cannot spoil the next record.
-    return "\n" + json.dumps(record._asdict(), default=lambda value: value.tolist())
-
-
-def _positive(text: str) -> int:
-    if int(text) < 1:
-        raise argparse.ArgumentTypeError(f"must be at least 1, not {text}")
-    return int(text)

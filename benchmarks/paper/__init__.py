@@ -1,1 +1,1 @@
-"""The study of "Loop-Extrusion Linkage", run by ``python -m benchmarks.paper``."""
+"""What only the study of the paper "Loop-Extrusion Linkage" needs. See docs/paper-results.md."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.paper.functions import Floats
+from benchmarks.problems.problem import Floats
 
 # Periods in generations, and distributions, as in the authors' program.
 _REDRAW_CROSSOVER = 5

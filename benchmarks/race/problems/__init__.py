@@ -1,1 +1,0 @@
-"""The problems of the race. A problem set's package is imported only when one of its problems is built."""

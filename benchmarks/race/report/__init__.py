@@ -1,1 +1,0 @@
-"""Turns the committed results into the tables and pictures of docs/benchmarks.md."""
