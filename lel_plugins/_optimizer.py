@@ -18,10 +18,13 @@ from lel_plugins._engine.ledger import Ledger
 from lel_plugins._engine.methods import callables_of, read_method
 from lel_plugins._engine.prior import Prior, carry_over, carry_point, match_variables, read_interactions
 from lel_plugins._engine.record import Progress, Record
+from lel_plugins._engine.results import read_outcomes
 from lel_plugins._engine.search import Setup, start_search
 from lel_plugins._engine.space import Space, read_space
+from lel_plugins._evaluation import Evaluation
+from lel_plugins._methods.outcome import EQUALITY_TOLERANCE, OUTPUTS, Feasibility
 from lel_plugins._methods.paper import PaperSettings
-from lel_plugins._report import Structure
+from lel_plugins._report import Standing, Structure
 from lel_plugins._types import Floats
 
 # A batch is one array; these keep it under 800 MB, and catch a budget passed by mistake.
@@ -52,8 +55,11 @@ class LEL:
         categorical: True for each variable whose whole numbers are labels without an order.
         log: True for each positive variable that is searched by its logarithm. Its `sigma` is in natural-log units.
         interactions: The structure, if you know it: groups of indices or names, a square matrix, or the
-            `structure` of an earlier run. It replaces probing.
+            `structure` of an earlier run. It replaces probing. Or which variables each output reads, as in
+            `Structure.reads`.
         noisy: Whether the same point can give different values. None finds out.
+        equality_tolerance: How far from 0 an equality may be at a feasible point.
+        constraint_tolerance: How far above 0 an inequality may be.
         names: A distinct name for each variable.
         warm_start: An earlier optimizer, perhaps on another space. Its best point and its graph carry over,
             matched by `names`, unless `x0` or `interactions` is given.
@@ -73,6 +79,8 @@ class LEL:
         log: ArrayLike | None = None,
         interactions: Any = None,
         noisy: bool | None = None,
+        equality_tolerance: float = EQUALITY_TOLERANCE,
+        constraint_tolerance: float = 0.0,
         names: Iterable[str] | None = None,
         warm_start: "LEL | None" = None,
         **unknown: Never,
@@ -89,9 +97,13 @@ class LEL:
                 noisy=None if noisy is None else checks.flag(noisy, "noisy"),
                 prior=prior if interactions is None else read_interactions(interactions, space),
                 start=start if space.x0 is None else space.x0,
+                feasibility=Feasibility(
+                    checks.tolerance(equality_tolerance, "equality_tolerance"),
+                    checks.tolerance(constraint_tolerance, "constraint_tolerance"),
+                ),
             )
             search = start_search(setup, checks.generator(seed), start_given=setup.start is not None)
-            self._engine = Engine(setup, search, Record(), Ledger())
+            self._engine = Engine(setup, search, Record(setup.feasibility), Ledger())
 
     def ask(self, n: int | None = None) -> Floats:
         """A new array inside the bounds: one point of shape (d,), or `n` points of shape (n, d).
@@ -113,29 +125,52 @@ class LEL:
                 engine.ask(batch, row)
             return batch
 
-    def tell(self, x: ArrayLike, value: ArrayLike, constraints: ArrayLike | None = None) -> None:
+    def tell(
+        self,
+        x: ArrayLike,
+        value: ArrayLike | Evaluation | Sequence[Evaluation | float],
+        constraints: ArrayLike | None = None,
+        *,
+        equalities: ArrayLike | None = None,
+        residuals: ArrayLike | None = None,
+        terms: ArrayLike | None = None,
+    ) -> None:
         """Report the result of one point or of a batch, asked or not, in any order.
 
         A call that is refused changes nothing. A point that is not in the space counts as an evaluation and is
         otherwise ignored, with a warning. If you repair each point first, by normalising or sorting it, say, tell
         the repaired one: it is paired with its ask once the pattern repeats.
 
+        Each of the four vectors has shape (m,), or (n, m) for a batch, and keeps its length for the whole run.
+
         Args:
             x: Shape (d,) or (n, d).
-            value: One number for each point. NaN or an infinity means that the evaluation failed.
-            constraints: Shape (m,) or (n, m). A point is feasible when all are <= 0.
+            value: One number or `Evaluation` for each point. NaN or an infinity means that the evaluation failed.
+            constraints: A point is feasible when all are <= 0.
+            equalities: A point is feasible when all are 0, to within `equality_tolerance`.
+            residuals: The value rises with the sum of their squares. They can save most of the evaluations.
+            terms: The value rises with their sum. Likewise.
         """
         engine = self._engine
         points = checks.points(x, engine.setup.space.dimension)
-        outcomes = checks.outcomes(value, constraints, len(points), engine.record.constraint_count)
+        given = zip(OUTPUTS, (constraints, equalities, residuals, terms), strict=True)
+        vectors = {name: vector for name, vector in given if vector is not None}
+        outcomes = read_outcomes(value, vectors, len(points), engine.record.lengths)
+        accounted = not engine.habits.accounting.failed
         with np.errstate(all="ignore"):
             if len(points) == 1 and (ask := engine.find(point := points[0])):
                 engine.answer(ask, point, outcomes[0])
-                return
-            if not np.isfinite(points).all() or not engine.setup.space.admits(points).all():
-                self._object_to(points)
-            for point, outcome in zip(points, outcomes, strict=True):
-                engine.tell(point, outcome)
+            else:
+                if not np.isfinite(points).all() or not engine.setup.space.admits(points).all():
+                    self._object_to(points)
+                for point, outcome in zip(points, outcomes, strict=True):
+                    engine.tell(point, outcome)
+        if accounted and engine.habits.accounting.failed:
+            warnings.warn(
+                "the residuals and terms do not account for the value, which must rise with sum(residuals**2) and "
+                "with sum(terms); they are ignored from now on. Give every part of the value as a residual or a term",
+                stacklevel=2,
+            )
 
     def withdraw(self, x: ArrayLike) -> None:
         """Say that the results of these asked points will not come. Points that are not out are ignored."""
@@ -193,7 +228,9 @@ class LEL:
         """A snapshot of what is known about which variables interact."""
         with np.errstate(all="ignore"):
             findings = self._engine.findings()
-        return Structure(findings, self._engine.setup.space.names, self.progress)
+        record = self._engine.record
+        standing = Standing(record.active_constraints(), record.most_violated())
+        return Structure(findings, self._engine.setup.space.names, self.progress, standing)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole run to a file of arrays and JSON. A crash during the write leaves the earlier file."""
@@ -252,9 +289,7 @@ def _inherit(earlier: LEL, space: Space) -> tuple[Floats | None, Prior]:
         raise TypeError(f"warm_start is a {type(earlier).__name__}; give an LEL, such as LEL.load(path)")
     old = earlier._engine.setup.space
     source = match_variables(space, old.names, old.dimension, "warm_start")
-    prior = carry_over(earlier._engine.findings(), source)
-    # A variable that was fixed has never been probed.
-    prior.settled &= (old.low < old.high)[source]
+    prior = carry_over(earlier._engine.findings(), source, was_free=old.low < old.high)
     best = earlier.recommend()
     best = earlier._engine.setup.start if best is None else best
     return None if best is None or (source < 0).all() else carry_point(best, source, space), prior

@@ -17,12 +17,23 @@ if TYPE_CHECKING:
 _GROUPS_SHOWN = 12
 _NAMES_SHOWN = 8
 _PAIRS_SHOWN = 5
+_OUTPUTS_SHOWN = 3
 
 
 class Edge(NamedTuple):
     first: str
     second: str
     strength: float
+
+
+class Standing(NamedTuple):
+    """How the best point stands to the constraints."""
+
+    active: Indices
+    most_violated: tuple[str, int] | None
+
+
+_UNCONSTRAINED = Standing(np.empty(0, dtype=np.intp), None)
 
 
 class Structure:
@@ -36,10 +47,14 @@ class Structure:
     """
 
     def __init__(
-        self, findings: Findings, names: Sequence[str] | None = None, progress: "Progress | None" = None
+        self,
+        findings: Findings,
+        names: Sequence[str] | None = None,
+        progress: "Progress | None" = None,
+        standing: Standing = _UNCONSTRAINED,
     ) -> None:
         size = len(findings.order)
-        self._findings = findings
+        self._findings, self._standing = findings, standing
         self.names = tuple(f"x{index}" for index in range(size)) if names is None else tuple(map(str, names))
         self.progress = progress
         if len(self.names) != size:
@@ -78,6 +93,24 @@ class Structure:
         """The variables that may have partners beyond those in the graph."""
         return np.flatnonzero(~self._findings.settled)
 
+    @property
+    def reads(self) -> dict[str, Sparse]:
+        """For "residuals", "terms", "constraints" and "equalities", as far as known, which variables each entry reads.
+
+        Each is a sparse array of ones, with a row for each entry and a column for each variable.
+        """
+        return {name: pattern.copy() for name, pattern in self._findings.reads.items()}
+
+    @property
+    def active_constraints(self) -> Indices:
+        """The inequalities that the best point meets with next to no room, or breaks."""
+        return self._standing.active.copy()
+
+    @property
+    def most_violated(self) -> tuple[str, int] | None:
+        """While no point is feasible, the best one's worst constraint, such as ("equalities", 2)."""
+        return self._standing.most_violated
+
     def interacts(self, first: int | str, second: int | str) -> bool | None:
         """Whether two variables, given by name or index, interact; None if the pair is not tested yet."""
         row, column = self._index(first, "first"), self._index(second, "second")
@@ -108,14 +141,16 @@ class Structure:
         for label, variables in (("independent", self.independent), ("not fully tested yet", self.untested)):
             if len(variables):
                 lines.append(f"  {label}: {self._listing(variables)}")
-        return "\n".join(lines)
+        return "\n".join([*lines, *self._output_lines()])
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickle has to open in later releases, so it must name no private class.
-        return {"findings": vars(self._findings), "names": self.names, "progress": self.progress}
+        parts = {"findings": vars(self._findings), "standing": tuple(self._standing)}
+        return parts | {"names": self.names, "progress": self.progress}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._findings, self.names, self.progress = Findings(**state["findings"]), state["names"], state["progress"]
+        self._standing = Standing(*state.get("standing", _UNCONSTRAINED))
 
     @property
     def _independent(self) -> Mask:
@@ -134,14 +169,32 @@ class Structure:
             found = f"dense, nearly all pairs interact; {found} in a sample"
         return f"{found}; {pairs - open_pairs:,} of {_count(pairs, 'pair')} decided"
 
+    def _output_lines(self) -> list[str]:
+        lines = []
+        for name, pattern in self._findings.reads.items():
+            counts = np.diff(pattern.indptr)
+            least, most = counts.min(), _count(counts.max(), "variable")
+            lines.append(
+                f"  {name}: {len(counts):,}, each reading {most if least == counts.max() else f'{least} to {most}'}"
+            )
+            for row in range(min(len(counts), _OUTPUTS_SHOWN)):
+                variables = np.sort(pattern.indices[pattern.indptr[row] : pattern.indptr[row + 1]]).astype(np.intp)
+                lines.append(f"    {name}[{row}]: {self._listing(variables) or 'none'}")
+        if len(active := self._standing.active):
+            lines.append(
+                f"  active constraints: {_listing([str(each) for each in active[:_NAMES_SHOWN]], len(active))}"
+            )
+        if self.most_violated is not None:
+            lines.append("  no point is feasible; {}[{}] is violated most".format(*self.most_violated))
+        return lines
+
     def _strongest_edges(self, limit: int | None) -> list[Edge]:
         first, second, weights = edges_of(self._findings.graph)
         ranked = np.lexsort((second, first, -weights))[:limit]
         return [Edge(self.names[first[k]], self.names[second[k]], float(weights[k])) for k in ranked]
 
     def _listing(self, variables: Indices) -> str:
-        shown = ", ".join(self.names[variable] for variable in variables[:_NAMES_SHOWN])
-        return shown if len(variables) <= _NAMES_SHOWN else f"{shown}, ... ({len(variables):,} in all)"
+        return _listing([self.names[variable] for variable in variables[:_NAMES_SHOWN]], len(variables))
 
     def _index(self, variable: int | str, argument: str) -> int:
         if isinstance(variable, str):
@@ -155,6 +208,10 @@ class Structure:
         if not 0 <= index < len(self.names):
             raise ValueError(f"{argument}={index} is out of range; give an index from 0 to {len(self.names) - 1}")
         return index
+
+
+def _listing(first: list[str], total: int) -> str:
+    return ", ".join(first) + ("" if len(first) == total else f", ... ({total:,} in all)")
 
 
 def _count(number: int, noun: str) -> str:

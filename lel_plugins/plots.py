@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from lel_plugins import Progress, Structure
 from lel_plugins._drawing.progress import draw_progress
-from lel_plugins._drawing.structure import draw_structure
+from lel_plugins._drawing.structure import PATTERN_WIDTH, draw_structure
 
 __all__ = ["plot_progress", "plot_structure"]
 
@@ -20,12 +20,14 @@ __all__ = ["plot_progress", "plot_structure"]
 def plot_structure(source: object) -> Figure:
     """Draw the interaction matrix before and after ordering, with the barriers and the intervals searched.
 
+    Each output whose pattern is known gets a panel that shows which variables its entries read.
+
     Args:
         source: A `Structure`, or anything that has one as `.structure`: an `LEL`, the result of `minimize` or a
             Nevergrad optimizer.
     """
     structure = _structure_of(source)
-    figure = plt.figure(figsize=(11, 7.5), layout="constrained")
+    figure = plt.figure(figsize=(5.5 * (2 + PATTERN_WIDTH * len(structure._findings.reads)), 7.5), layout="constrained")
     draw_structure(figure, structure)
     return figure
 

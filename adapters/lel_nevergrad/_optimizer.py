@@ -11,10 +11,11 @@ from typing import Any
 import nevergrad as ng
 import numpy as np
 from nevergrad.optimization import base
+from numpy.typing import ArrayLike
 
 from lel_nevergrad._leaves import Floats
 from lel_nevergrad._space import Space
-from lel_plugins import LEL, PaperSettings, Structure
+from lel_plugins import LEL, Evaluation, PaperSettings, Structure
 
 # What Nevergrad makes of NaN, inf and any larger loss. Chaining and Portfolio pass on nothing else of them.
 _CLIPPED_LOSS = 5e20
@@ -42,7 +43,7 @@ class LELOptimizer(base.Optimizer):  # type: ignore[misc]
         self._point_key = f"lel-{uuid.uuid4().hex}"
         self._unbudgeted = 0  # results given to the engine that took nothing from `budget`
         self._best: ng.p.Parameter | None = None
-        self._telling: tuple[float | None, Floats | None] | None = None  # within `tell`: its raw loss and violation
+        self._telling: tuple[float | None, dict[str, Any]] | None = None  # within `tell`: its raw loss and vectors
 
     @property
     def structure(self) -> Structure:
@@ -64,13 +65,28 @@ class LELOptimizer(base.Optimizer):  # type: ignore[misc]
         return candidate
 
     def tell(
-        self, candidate: ng.p.Parameter, loss: Any, constraint_violation: Any = None, penalty_style: Any = None
+        self,
+        candidate: ng.p.Parameter,
+        loss: Any,
+        constraint_violation: Any = None,
+        penalty_style: Any = None,
+        *,
+        equalities: ArrayLike | None = None,
+        residuals: ArrayLike | None = None,
+        terms: ArrayLike | None = None,
     ) -> None:
+        """As in Nevergrad. The keywords are those of `lel_plugins.LEL.tell`, and `loss` may be an `Evaluation`."""
         # The hooks see only a clipped loss with a drifting penalty added, which no model could fit.
         violation = None if constraint_violation is None else _numbers(constraint_violation, "constraint_violation")
+        vectors = {"constraints": violation, "equalities": equalities, "residuals": residuals, "terms": terms}
+        if isinstance(loss, Evaluation):
+            vectors = {name: _joined(given, getattr(loss, name)) for name, given in vectors.items()}
+            loss = loss.value
         losses = _numbers(loss, "loss")
         raw = float(losses[0]) if len(losses) == 1 else None
-        self._telling = (raw, violation)
+        if raw is None:  # they cannot account for a hypervolume
+            vectors |= {"residuals": None, "terms": None}
+        self._telling = (raw, vectors)
         try:
             super().tell(candidate, loss if raw is None else raw, violation, penalty_style)
         finally:
@@ -105,7 +121,7 @@ class LELOptimizer(base.Optimizer):  # type: ignore[misc]
 
     def _internal_tell_candidate(self, candidate: ng.p.Parameter, loss: float) -> None:
         """Also gets the candidates that were never asked, and, with an infinite loss, those that `ask` rejected."""
-        raw, violation = self._telling or (None, None)
+        raw, vectors = self._telling or (None, {})
         value = loss if raw is None else raw
         point = candidate._meta.get(self._point_key)
         paid = point is not None and self._telling is not None
@@ -113,7 +129,7 @@ class LELOptimizer(base.Optimizer):  # type: ignore[misc]
             point = self._space.clip(self._space.read(candidate))
             if not (np.isfinite(point).all() and candidate.satisfies_constraints()):
                 return
-        self._engine.tell(point, np.nan if value == _CLIPPED_LOSS else value, constraints=violation)
+        self._engine.tell(point, np.nan if value == _CLIPPED_LOSS else value, **vectors)
         candidate._meta.pop(self._point_key, None)
         self._unbudgeted += not paid
         if value == self._engine.best_value and self._is_best(point):
@@ -173,16 +189,36 @@ class ParametrizedLEL(base.ConfiguredOptimizer):  # type: ignore[misc]
             `function.deterministic` is False.
         interactions: Structure known beforehand, in any form that `lel_plugins.LEL` takes. Indices follow
             `optimizer.structure.names`.
+        equality_tolerance: How far from 0 an equality may be at a feasible point.
+        constraint_tolerance: How far above 0 an inequality may be.
     """
 
     def __init__(
-        self, *, method: str | PaperSettings = "probing", noisy: bool | None = None, interactions: Any = None
+        self,
+        *,
+        method: str | PaperSettings = "probing",
+        noisy: bool | None = None,
+        interactions: Any = None,
+        equality_tolerance: float = 1e-6,
+        constraint_tolerance: float = 0.0,
     ) -> None:
-        LEL([(0.0, 1.0)], method=method, noisy=noisy)  # refuses a wrong option here, not at the first ask
+        plain: dict[str, Any] = {
+            "method": method,
+            "noisy": noisy,
+            "equality_tolerance": equality_tolerance,
+            "constraint_tolerance": constraint_tolerance,
+        }
+        LEL([(0.0, 1.0)], **plain)  # refuses a wrong option here, not at the first ask
         # Nevergrad builds the name by comparing each option with its default, which an array would not survive.
-        shown = {"method": method, "noisy": noisy, "interactions": None if interactions is None else "..."}
+        shown = plain | {"interactions": None if interactions is None else "..."}
         super().__init__(LELOptimizer, shown, as_config=True)
         self._config["interactions"] = list(interactions) if isinstance(interactions, Iterator) else interactions
+
+
+def _joined(first: Any, second: Any) -> Any:
+    if first is None or second is None:
+        return second if first is None else first
+    return np.concatenate([np.ravel(first), np.ravel(second)])
 
 
 def _numbers(values: Any, argument: str) -> Floats:

@@ -7,26 +7,33 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from lel_plugins._checkpoint.archive import Reader
+from lel_plugins._engine import checks
 from lel_plugins._engine.engine import Engine
 from lel_plugins._engine.ledger import KEY_BYTES, Ask, Ledger, key_of
 from lel_plugins._engine.methods import Settings, callables_of, describe_settings, settings_from
+from lel_plugins._engine.mirrors import Mirrors
 from lel_plugins._engine.prior import Prior
 from lel_plugins._engine.record import Record
 from lel_plugins._engine.search import Learned, Setup
 from lel_plugins._engine.space import Space, read_space
-from lel_plugins._methods.contract import Findings, Outcome
+from lel_plugins._methods.contract import Findings
+from lel_plugins._methods.outcome import OUTPUTS, Feasibility, Outcome
 from lel_plugins._structure.graph import edges_of, graph_from_edges
 from lel_plugins._types import Floats, Sparse
 
 _TALLY = ("best_at", "failures", "infeasible", "ties")
+_TOLERANCES = ("equality_tolerance", "constraint_tolerance")
 
 
 def version_needed(engine: Engine) -> int:
     """The lowest format version whose readers understand the run."""
-    space = engine.setup.space
-    return 2 if space.log.any() or (space.sigma is not None and not space.has_sigma.all()) else 1
+    space, feasibility = engine.setup.space, engine.setup.feasibility
+    new_space = space.log.any() or (space.sigma is not None and not space.has_sigma.all())
+    new_rules = "equalities" in engine.record.lengths or feasibility.constraint_tolerance or feasibility.mirrored.size
+    return 2 if new_space or new_rules else 1
 
 
 def pack(engine: Engine, learned: Learned | None) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -44,7 +51,9 @@ def pack(engine: Engine, learned: Learned | None) -> tuple[dict[str, Any], dict[
         "declared": prior is not None and prior.declared,
         "dense": learned is not None and learned.findings.dense,
         "evaluations": record.evaluations,
-        "constraint_count": record.constraint_count,
+        "constraint_count": record.lengths.get("constraints", 0),
+        "lengths": dict(sorted(record.lengths.items())),
+        **{name: getattr(setup.feasibility, name) for name in _TOLERANCES},
         "tally": {name: getattr(record, name) for name in _TALLY},
         "purposes": list(record.spent),
         "open_purposes": [ask.purpose for ask in ledger],
@@ -58,49 +67,77 @@ def pack(engine: Engine, learned: Learned | None) -> tuple[dict[str, Any], dict[
         "space/x0": space.x0,
         "space/sigma": space.sigma,
         "space/start": setup.start,
-        "best/x": record.best_x,
-        "best/value": np.array([record.best.value]),
-        "best/constraints": record.best.constraints,
+        **_pack_result("best", record.best_x, record.best),
+        **_pack_constraints(record),
         "progress/evaluations": progress.evaluations,
         "progress/best_values": progress.best_values,
         "progress/spent": np.array(list(progress.spent.values()), np.int64).reshape(
             len(record.spent), -1 if record.spent else 0
         ),
-        **_pack_ledger(ledger, space.dimension, record.constraint_count),
+        **_pack_ledger(ledger, space.dimension, record.lengths),
     }
     if prior is not None:
-        arrays |= _pack_graph("prior", prior.graph) | {"prior/settled": prior.settled}
+        arrays |= (
+            _pack_graph("prior", prior.graph) | {"prior/settled": prior.settled} | _pack_reads("prior", prior.reads)
+        )
     if learned is not None:
         arrays |= _pack_findings(learned.findings) | {"best/estimate": learned.estimate}
     return entries, {f"{name}.npy": array for name, array in arrays.items() if array is not None}
 
 
-def _pack_ledger(ledger: Ledger, dimension: int, constraint_count: int) -> dict[str, Any]:
-    constraints = np.full((len(ledger.results), constraint_count), np.nan)
-    for row, outcome in enumerate(ledger.results.values() if constraint_count else ()):
-        if outcome.constraints is not None:
-            constraints[row] = outcome.constraints
+def _pack_result(folder: str, x: Floats | None, outcome: Outcome) -> dict[str, Any]:
+    vectors = {f"{folder}/{name}": getattr(outcome, name) for name in OUTPUTS}
+    return {f"{folder}/x": x, f"{folder}/value": np.array([outcome.value]), **vectors}
+
+
+def _pack_constraints(record: Record) -> dict[str, Any]:
+    if (mirrors := record.mirrors) is None:
+        return {}
     return {
+        "constraints/sizes": record.constraint_sizes,
+        "constraints/mirrors": np.array([mirrors.members, mirrors.leaders, mirrors.signs], np.int64),
+        **({} if record.fallback is None else _pack_result("fallback", *record.fallback)),
+    }
+
+
+def _pack_ledger(ledger: Ledger, dimension: int, lengths: Mapping[str, int]) -> dict[str, Any]:
+    arrays = {
         "open/points": np.frombuffer(b"".join(ask.data for ask in ledger)).reshape(-1, dimension),
         "recent/keys": np.frombuffer(b"".join(ledger.results), np.uint8).reshape(-1, KEY_BYTES),
         "recent/values": np.array([outcome.value for outcome in ledger.results.values()], np.float64),
-        "recent/constraints": constraints,
     }
+    for name in ("constraints", "equalities") if "equalities" in lengths else ("constraints",):
+        table = arrays[f"recent/{name}"] = np.full((len(ledger.results), lengths.get(name, 0)), np.nan)
+        for row, outcome in enumerate(ledger.results.values() if name in lengths else ()):
+            if (vector := getattr(outcome, name)) is not None:
+                table[row] = vector
+    return arrays
 
 
 def _pack_findings(findings: Findings) -> dict[str, Any]:
     intervals = [(*interval, count) for interval, count in findings.intervals.items()]
-    return _pack_graph("structure", findings.graph) | {
-        "structure/settled": findings.settled,
-        "structure/order": findings.order,
-        "structure/barriers": findings.barriers,
-        "structure/intervals": np.array(intervals, np.int64).reshape(-1, 3),
-    }
+    return (
+        _pack_graph("structure", findings.graph)
+        | _pack_reads("structure", findings.reads)
+        | {
+            "structure/settled": findings.settled,
+            "structure/order": findings.order,
+            "structure/barriers": findings.barriers,
+            "structure/intervals": np.array(intervals, np.int64).reshape(-1, 3),
+        }
+    )
 
 
 def _pack_graph(folder: str, graph: Sparse) -> dict[str, Any]:
     first, second, weights = edges_of(graph)
     return {f"{folder}/edges": np.column_stack([first, second]), f"{folder}/weights": weights}
+
+
+def _pack_reads(folder: str, reads: Mapping[str, Sparse]) -> dict[str, Any]:
+    parts = ("indptr", "indices")
+    return {
+        f"{folder}/{name}/{part}": getattr(reads[name], part) for name in OUTPUTS if name in reads for part in parts
+    }
 
 
 def read_setup(reader: Reader, callables: Mapping[str, Any]) -> Setup:
@@ -109,18 +146,35 @@ def read_setup(reader: Reader, callables: Mapping[str, Any]) -> Setup:
     prior = None
     if "prior/edges.npy" in reader:
         settled = reader.array("prior/settled", np.bool_, space.dimension)
-        prior = Prior(_read_graph(reader, "prior", space.dimension), settled, bool(manifest["declared"]))
+        prior = Prior(
+            _read_graph(reader, "prior", space.dimension),
+            settled,
+            bool(manifest["declared"]),
+            _read_reads(reader, "prior", space.dimension),
+        )
     budget = None if manifest["budget"] is None else int(manifest["budget"])
     noisy = None if manifest["noisy"] is None else bool(manifest["noisy"])
-    return Setup(space, settings, budget, noisy, prior, _optional(reader, "space/start", space.dimension))
+    feasibility = Feasibility()
+    for name in manifest.keys() & _TOLERANCES:
+        setattr(feasibility, name, checks.tolerance(manifest[name], name))
+    return Setup(space, settings, budget, noisy, prior, _optional(reader, "space/start", space.dimension), feasibility)
 
 
-def read_record(reader: Reader, dimension: int) -> Record:
-    manifest = reader.manifest
-    record = Record(evaluations=int(manifest["evaluations"]), constraint_count=int(manifest["constraint_count"]))
-    if (best := _optional(reader, "best/x", dimension)) is not None:
-        value = reader.array("best/value", np.float64, 1).item()
-        record.consider(best, Outcome(value, _optional(reader, "best/constraints", record.constraint_count)))
+def read_record(reader: Reader, setup: Setup, ledger: Ledger) -> Record:
+    manifest, dimension = reader.manifest, setup.space.dimension
+    record = Record(setup.feasibility, int(manifest["evaluations"]), lengths=_read_lengths(manifest))
+    if (best := _read_result(reader, "best", dimension, record.lengths)) is not None:
+        record.best_x, record.best = best
+    if "constraints/mirrors.npy" in reader:
+        record.constraint_sizes = reader.array("constraints/sizes", np.float64, record.lengths["constraints"])
+        record.mirrors = Mirrors(*reader.array("constraints/mirrors", np.intp, 3, None))
+        record.fallback = _read_result(reader, "fallback", dimension, record.lengths)
+        record.feasibility.mirrored = record.mirrors.pairs()
+    else:
+        for outcome in (record.best, *ledger.results.values()):
+            if outcome.constraints is not None:
+                record.see_constraints(outcome.constraints)
+    record.judge_again()
     for name in _TALLY:
         setattr(record, name, int(manifest.get("tally", {}).get(name, 0)))
     evaluations = reader.array("progress/evaluations", np.intp, None)
@@ -139,11 +193,32 @@ def read_ledger(reader: Reader, dimension: int) -> Ledger:
         ledger.open(Ask(point.tobytes(), key_of(point.tobytes()), str(purpose), [], None))
     keys = reader.array("recent/keys", np.uint8, None, KEY_BYTES)
     values = reader.array("recent/values", np.float64, len(keys)).tolist()
-    constraints = reader.array("recent/constraints", np.float64, len(keys), reader.manifest["constraint_count"])
-    constrained = np.isfinite(constraints).any(axis=1).tolist()
-    for row, key in enumerate(keys):
-        ledger.remember(key.tobytes(), Outcome(values[row], constraints[row].copy() if constrained[row] else None))
+    lengths = _read_lengths(reader.manifest)
+    vectors = [_read_recent(reader, name, len(keys), lengths.get(name)) for name in ("constraints", "equalities")]
+    for key, value, constraints, equalities in zip(keys, values, *vectors, strict=True):
+        ledger.remember(key.tobytes(), Outcome(value, constraints, equalities))
     return ledger
+
+
+def _read_recent(reader: Reader, name: str, count: int, length: int | None) -> list[Floats | None]:
+    if length is None:
+        return [None] * count
+    table = reader.array(f"recent/{name}", np.float64, count, length)
+    return [row.copy() if told else None for row, told in zip(table, np.isfinite(table).any(axis=1), strict=True)]
+
+
+def _read_lengths(manifest: Mapping[str, Any]) -> dict[str, int]:
+    lengths = {"constraints": manifest["constraint_count"], **manifest.get("lengths", {})}
+    return {name: int(lengths[name]) for name in OUTPUTS if lengths.get(name)}
+
+
+def _read_result(
+    reader: Reader, folder: str, dimension: int, lengths: Mapping[str, int]
+) -> tuple[Floats, Outcome] | None:
+    if (x := _optional(reader, f"{folder}/x", dimension)) is None:
+        return None
+    vectors = (_optional(reader, f"{folder}/{name}", lengths.get(name, 0)) for name in OUTPUTS)
+    return x, Outcome(reader.array(f"{folder}/value", np.float64, 1).item(), *vectors)
 
 
 def read_learned(reader: Reader, dimension: int) -> Learned | None:
@@ -160,6 +235,7 @@ def read_learned(reader: Reader, dimension: int) -> Learned | None:
         barriers=reader.array("structure/barriers", np.float64, dimension - 1),
         intervals={(start, stop): count for start, stop, count in intervals},
         dense=bool(reader.manifest["dense"]),
+        reads=_read_reads(reader, "structure", dimension),
     )
     return Learned(findings, _optional(reader, "best/estimate", dimension))
 
@@ -184,6 +260,16 @@ def _read_graph(reader: Reader, folder: str, dimension: int) -> Sparse:
     return graph_from_edges(
         dimension, edges[:, 0], edges[:, 1], reader.array(f"{folder}/weights", np.float64, len(edges))
     )
+
+
+def _read_reads(reader: Reader, folder: str, dimension: int) -> dict[str, Sparse]:
+    reads = {}
+    for name in OUTPUTS:
+        if f"{folder}/{name}/indptr.npy" in reader:
+            indices, starts = (reader.array(f"{folder}/{name}/{part}", np.intp, None) for part in ("indices", "indptr"))
+            reads[name] = csr_array((np.ones(len(indices)), indices, starts), shape=(len(starts) - 1, dimension))
+            reads[name].check_format(full_check=True)  # SciPy's compiled loops trust the indices
+    return reads
 
 
 def _optional(reader: Reader, name: str, length: int) -> Floats | None:

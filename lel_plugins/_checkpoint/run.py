@@ -52,8 +52,8 @@ def unpack(stream: IO[bytes], label: str, callables: Mapping[str, Any]) -> Engin
                 raise ValueError(f"{missing[0]} is missing")
             expected = set(manifest["callables"])
             setup = durable.read_setup(reader, callables)
-            record = durable.read_record(reader, setup.space.dimension)
             ledger = durable.read_ledger(reader, setup.space.dimension)
+            record = durable.read_record(reader, setup, ledger)
             learned = durable.read_learned(reader, setup.space.dimension)
             rng = np.random.default_rng(manifest["restart_seed"])
         except (*archive.DAMAGE, OSError) as error:

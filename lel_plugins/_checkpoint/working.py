@@ -13,6 +13,7 @@ import numpy as np
 
 from lel_plugins._checkpoint.archive import Reader
 from lel_plugins._checkpoint.codec import Decoder, Encoder, class_name
+from lel_plugins._engine.accounting import Accounting, Sums
 from lel_plugins._engine.engine import Engine
 from lel_plugins._engine.ledger import Ledger
 from lel_plugins._engine.methods import NothingToSearch, callables_of
@@ -25,7 +26,7 @@ from lel_plugins._engine.untried import Untried
 # Both lists name what to leave out, so a new module is covered without anyone remembering to add it.
 _NO_BEARING_ON_STATE = ("_drawing", "_driver", "_report", "plots")
 _NO_METHOD_CODE = (*_NO_BEARING_ON_STATE, "_checkpoint", "_engine", "_optimizer")
-_ENGINE_STATE = (Search, Untried, Habits, Rounding, Repairs, Stray, Sentinels, NothingToSearch)
+_ENGINE_STATE = (Search, Untried, Habits, Rounding, Repairs, Stray, Sentinels, Accounting, Sums, NothingToSearch)
 
 
 def _sources(entry: Traversable) -> Iterator[bytes]:
@@ -67,20 +68,23 @@ def state_classes() -> dict[str, type]:
 
 def pack(engine: Engine) -> dict[str, Any]:
     encoder = Encoder(state_classes(), _outside(engine.setup))
-    state = encoder.encode((engine.search, [(ask.tickets, ask.resolution, ask.round) for ask in engine.ledger]))
+    state = encoder.encode(
+        (engine.search, [(ask.tickets, ask.resolution, ask.round) for ask in engine.ledger], engine.ledger.vectors)
+    )
     return {"search/state.json": state, "search/arrays.npy": encoder.block}
 
 
 def unpack(reader: Reader, setup: Setup, ledger: Ledger) -> Search:
-    """Also hands the open asks of `ledger` their tickets."""
+    """Also hands the open asks of `ledger` their tickets, and its latest results their vectors."""
     decoder = Decoder(state_classes(), reader.array("search/arrays", np.uint8, None), _outside(setup))
-    search, waiting = decoder.decode(reader.document("search/state.json"))
+    search, waiting, vectors = decoder.decode(reader.document("search/state.json"))
     if not isinstance(search, Search) or len(waiting) != len(ledger):
         raise ValueError("the search's state does not belong to this run")
     for ask, state in zip(ledger, waiting, strict=True):
         ask.tickets, ask.resolution, ask.round = state
+    ledger.vectors = vectors
     return search
 
 
 def _outside(setup: Setup) -> list[object]:
-    return [setup.settings, *callables_of(setup.settings).values()]
+    return [setup.settings, setup.feasibility, *callables_of(setup.settings).values()]

@@ -1,5 +1,7 @@
 """The interaction matrices, the barriers and the intervals."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -12,7 +14,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFor
 
 from lel_plugins._methods.contract import Findings
 from lel_plugins._report import Structure
-from lel_plugins._types import Floats, Indices
+from lel_plugins._types import Floats, Indices, Sparse
 
 # With more cells than this to a side, a single edge would shrink below two pixels.
 _MOST_CELLS = 200
@@ -21,6 +23,8 @@ _MOST_NAMES = 32
 _LONGEST_NAME = 20
 # The colour scale spans the strengths that occur, but at least one decade and at most six.
 _WEAKEST_SHOWN = (1e-6, 0.1)
+# The panel of an output's pattern is this share as wide as a matrix of interactions.
+PATTERN_WIDTH = 0.6
 
 # Neither scale starts at white, so that the weakest edge and the least searched interval still show.
 _STRENGTH_COLOURS = ListedColormap(colormaps["Blues"](np.linspace(0.4, 1.0, 256)))
@@ -31,9 +35,14 @@ _UNTESTED_COLOUR = "0.87"
 def draw_structure(figure: Figure, structure: Structure) -> None:
     findings = structure._findings
     size = len(findings.order)
+    rows: list[Any] = [["before", "after"], ["key", "barriers"], ["key", "intervals"]]
     panels = figure.subplot_mosaic(
-        [["before", "after"], ["key", "barriers"], ["key", "intervals"]], height_ratios=[5, 0.55, 1.3]
+        [row + list(findings.reads) for row in rows],
+        height_ratios=[5, 0.55, 1.3],
+        width_ratios=[1, 1] + [PATTERN_WIDTH] * len(findings.reads),
     )
+    for name, pattern in findings.reads.items():
+        _draw_pattern(panels[name], name, pattern, findings.order)
     for panel, order, title in (
         ("before", np.arange(size), "As declared"),
         ("after", findings.order, "After ordering"),
@@ -65,6 +74,21 @@ def _draw_matrix(axes: Axes, findings: Findings, order: Indices) -> AxesImage:
     )
     axes.set(xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5))
     return image
+
+
+def _draw_pattern(axes: Axes, name: str, pattern: Sparse, order: Indices) -> None:
+    """Which variables each entry of an output reads, with the variables in LEL's order."""
+    entries = pattern.tocoo()
+    height, width = pattern.shape
+    tall, wide = -(-height // _MOST_CELLS), -(-width // _MOST_CELLS)
+    cells = np.zeros((-(-height // tall), -(-width // wide)))
+    cells[entries.row // tall, np.argsort(order)[entries.col] // wide] = 1
+    extent = (-0.5, wide * cells.shape[1] - 0.5, tall * len(cells) - 0.5, -0.5)
+    axes.imshow(cells, cmap="Greens", vmin=0, vmax=1.2, extent=extent, interpolation="nearest", aspect="auto")
+    axes.set(title=f"What the {name} read", xlabel="position in the order", ylabel="entry")
+    axes.set(xlim=(-0.5, width - 0.5), ylim=(height - 0.5, -0.5))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(nbins=5, integer=True, min_n_ticks=1))
 
 
 def _cells(findings: Findings, order: Indices) -> tuple[Floats, Floats, int]:

@@ -46,25 +46,32 @@ class Rules:
 
 class Loop:
     def __init__(
-        self, optimizer: LEL, objective: Objective, rules: Rules, saver: Saver, on_result: Callable[[], None]
+        self,
+        optimizer: LEL,
+        objective: Objective,
+        args: tuple[Any, ...],
+        rules: Rules,
+        saver: Saver,
+        on_result: Callable[[], None],
     ) -> None:
         self.stop: Stop | None = None
         self.interrupts = Interrupts()
         self._optimizer, self._objective, self._rules, self._saver = optimizer, objective, rules, saver
         self._on_result = on_result
+        self._args = args  # submitted beside the point, where Dask can see the futures among them
         self._engine = optimizer._engine
         # Asks that were out when the checkpoint was written go first, so the run continues as it would have.
         self._unfinished = deque(np.frombuffer(ask.data) for ask in self._engine.ledger)
 
     def run_here(self) -> None:
         while (x := self._next_point(running=0)) is not None:
-            self._tell(x, self.interrupts.allowed_in, self._objective, x)
+            self._tell(x, self.interrupts.allowed_in, self._objective, x, *self._args)
             self._call_back()
             self._save_if_due()
 
     def run_on(self, executor: Executor, workers: int) -> None:
         """Evaluations that are running when the run stops or fails are paid for, so it waits for them."""
-        running: dict[Future[tuple[Any, Any]], Floats] = {}
+        running: dict[Future[Any], Floats] = {}
         errors: list[Exception] = []
         try:
             while self._top_up(running, executor, workers, errors):
@@ -87,7 +94,7 @@ class Loop:
         """Returns whether any evaluation is running."""
         try:
             while not errors and len(running) < workers and (x := self._next_point(len(running))) is not None:
-                running[executor.submit(self._objective, x)] = x
+                running[executor.submit(self._objective, x, *self._args)] = x
         except Exception as error:
             errors.append(error)
         return bool(running)
@@ -123,15 +130,15 @@ class Loop:
                 return Stop.CONVERGED
         return Stop.TIMEOUT if time.monotonic() >= self._rules.deadline else None
 
-    def _tell(self, x: Floats, evaluate: Callable[..., tuple[Any, Any]], *args: Any) -> None:
+    def _tell(self, x: Floats, evaluate: Callable[..., Any], *args: Any) -> None:
         try:
-            value, constraints = evaluate(*args)
+            evaluation = evaluate(*args)
         except (BrokenExecutor, CancelledError):
             raise  # not the objective's doing, and it would recur until the budget was gone
         except self._rules.catch:
             logger.warning("an evaluation raised an exception and counts as failed", exc_info=True)
-            value, constraints = math.nan, None
-        self._optimizer.tell(x, value, constraints)
+            evaluation = math.nan
+        self._optimizer.tell(x, evaluation)
         self._on_result()
 
     def _call_back(self) -> None:
@@ -151,14 +158,14 @@ class Loop:
 
 
 def snapshot(optimizer: LEL) -> OptimizeResult:
-    best = optimizer._engine.record.best
+    record = optimizer._engine.record
     result: OptimizeResult = OptimizeResult()
     result.update(
         x=optimizer.best_x,
-        fun=best.value,
+        fun=record.best.value,
         nfev=optimizer.evaluations,
         nit=optimizer.evaluations,
-        maxcv=0.0 if best.constraints is None else float(best.constraints.max(initial=0.0)),
+        maxcv=record.largest_violation,
         optimizer=optimizer,
     )
     return result

@@ -4,7 +4,7 @@ import inspect
 import math
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -47,13 +47,14 @@ def minimize(
     Ctrl-C returns the result so far. An exception is raised on, with that result as its `lel_result`.
 
     Args:
-        fun: Takes an array of shape (d,), which it may edit, and returns a number. NaN means that it failed.
+        fun: Takes an array of shape (d,), which it may edit, and returns a number or an `Evaluation`. NaN means that
+            it failed.
         bounds: As in `LEL`.
         budget: The most evaluations, counting those in the checkpoint. By default 500 for each variable, or no
             limit if there is a `timeout`.
         args: Further arguments of `fun`.
-        constraints: A function of x whose values are all <= 0 where x is feasible, a SciPy inequality constraint,
-            or a list of these. True means that `fun` returns (value, constraints).
+        constraints: A function of x whose values are all <= 0 where x is feasible, a SciPy constraint (equalities
+            too), or a list of these. True means that `fun` returns (value, constraints).
         target: Stop once a feasible point has a value this low.
         tol: Stop once the search has converged: it neither gains nor expects to gain more than this share of
             max(|value|, 1). By default the whole budget is spent.
@@ -81,17 +82,15 @@ def minimize(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback is {callback!r:.60}; give a function of the result so far")
     lowest = -math.inf if target is None else checks.number(target, "target")
-    tolerance = None if tol is None else checks.number(tol, "tol")
-    if tolerance is not None and not 0 <= tolerance < math.inf:
-        raise ValueError(f"tol is {tol}; give a finite number that is not negative, such as 1e-8")
+    tolerance = None if tol is None else checks.tolerance(tol, "tol")
     caught, shown = _read_catch(catch), checks.flag(progress, "progress")
     path = None if checkpoint is None else checks.path(checkpoint, "checkpoint")
 
     optimizer = LEL(bounds, budget=budget, **options)
     dimension = optimizer._engine.setup.space.dimension
-    objective = read_objective(fun, args, constraints, dimension)
+    objective = read_objective(fun, constraints, dimension)
     if path is not None and path.exists():
-        optimizer = _resume(path, optimizer, same_method="method" in options)
+        optimizer = _resume(path, optimizer, options.keys())
     if optimizer.budget is None and seconds == math.inf:
         optimizer.budget = _DEFAULT_BUDGET_PER_VARIABLE * dimension
     rules = Rules(optimizer.budget or math.inf, lowest, tolerance, started + seconds, callback, caught)
@@ -99,7 +98,7 @@ def minimize(
     saver.save()  # a path that cannot be written shows now, before anything is paid for
 
     with _progress_bar(optimizer, shown) as on_result:
-        loop = Loop(optimizer, objective, rules, saver, on_result)
+        loop = Loop(optimizer, objective, args if isinstance(args, tuple) else (args,), rules, saver, on_result)
         with loop.interrupts.held_back():
             try:
                 if executor is None:
@@ -137,15 +136,18 @@ def _read_catch(catch: Any) -> tuple[type[Exception], ...]:
     return kinds
 
 
-def _resume(path: Path, wanted: LEL, *, same_method: bool) -> LEL:
+def _resume(path: Path, wanted: LEL, given: Collection[str]) -> LEL:
     setup = wanted._engine.setup
     saved: LEL = LEL.load(path, **callables_of(setup.settings))
     remedy = "give another path, or pass LEL.load(path) as warm_start"
     if difference := saved._engine.setup.space.difference(setup.space):
         raise ValueError(f"checkpoint {path} was made for another space: {difference}; {remedy}")
-    if same_method and describe_settings(saved._engine.setup.settings) != describe_settings(setup.settings):
+    if "method" in given and describe_settings(saved._engine.setup.settings) != describe_settings(setup.settings):
         raise ValueError(f"checkpoint {path} was made with another method or other settings; {remedy}")
     saved.budget = wanted.budget or saved.budget
+    for name in {"equality_tolerance", "constraint_tolerance"}.intersection(given):
+        setattr(saved._engine.setup.feasibility, name, getattr(setup.feasibility, name))
+    saved._engine.record.judge_again()
     return saved
 
 
@@ -154,8 +156,12 @@ def _result(optimizer: LEL, stop: Stop) -> OptimizeResult:
     status, message = stop.value
     engine = optimizer._engine
     feasible = engine.record.feasible_value < math.inf
-    if not feasible:
-        message += " No evaluation succeeded." if optimizer.best_x is None else " No point was feasible."
+    if worst := engine.record.most_violated():
+        name, index = worst
+        size = abs(getattr(engine.record.best, name)[index])
+        message += f" No point was feasible. At the best one, {name}[{index}] is violated most, by {size:.3g}."
+    elif not feasible:
+        message += " No evaluation succeeded."
     elif stop is not Stop.TARGET and (cause := why_no_gain(engine.record, engine.search.brief.domain.dimension)):
         message += f" No point was better than the start: {cause}."
     result.update(recommended=result.x, structure=None)
@@ -164,6 +170,7 @@ def _result(optimizer: LEL, stop: Stop) -> OptimizeResult:
         result.update(recommended=optimizer.recommend(), structure=optimizer.structure)
     result.update(
         success=feasible and stop not in (Stop.INTERRUPTED, Stop.ERROR),
+        most_violated=worst,
         status=status,
         reason=stop.name.lower(),
         message=message,

@@ -24,7 +24,7 @@ def scipy_method(
     """Use as `scipy.optimize.minimize(f, x0, method=scipy_method, bounds=..., options={"budget": 5000})`.
 
     `options` takes every option of `lel_plugins.minimize`, and SciPy's `maxfev`, `maxiter` and `disp`. An iteration
-    is one evaluation. `args`, inequality `constraints` and both forms of `callback` work as in SciPy. `tol`
+    is one evaluation. `args`, `constraints` and both forms of `callback` work as in SciPy. `tol`
     stops the run once it has converged, and a start outside the bounds is moved inside.
     """
     for name in _UNUSED:

@@ -10,10 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lel_plugins._methods.contract import Outcome
 from lel_plugins._types import Floats, Mask
-
-FAILED = Outcome(math.inf)
 
 
 def floats(given: Any, argument: str, remedy: str = "give real numbers") -> Floats:
@@ -60,6 +57,13 @@ def number(given: Any, argument: str) -> float:
     if array.size != 1 or np.isnan(array).any():
         raise ValueError(f"{argument} is {given!r:.60}; give one number")
     return float(array.item())
+
+
+def tolerance(given: Any, argument: str) -> float:
+    value = number(given, argument)
+    if not 0 <= value < math.inf:
+        raise ValueError(f"{argument} is {given}; give a finite number that is not negative, such as 1e-8")
+    return value
 
 
 def whole_number(given: Any, argument: str, least: int) -> int:
@@ -128,40 +132,3 @@ def points(given: Any, dimension: int) -> Floats:
     if array.shape in ((dimension,), (0,)) or (dimension == 1 and array.ndim < 2):
         return array.reshape(-1, dimension)
     raise ValueError(f"x has shape {array.shape}; give one point of length {dimension}, or shape (n, {dimension})")
-
-
-def outcomes(value: Any, constraints: Any, count: int, constraint_count: int) -> list[Outcome]:
-    """The results of `count` evaluations. `constraint_count` is how many were told before, or 0."""
-    given = value[0] if type(value) is list and len(value) == 1 else value
-    if count == 1 and isinstance(given, float):
-        plain = [Outcome(float(given)) if math.isfinite(given) else FAILED]
-    else:
-        if isinstance(value, list | tuple):  # an objective may return one-element arrays on some paths only
-            value = [each.item() if isinstance(each, np.ndarray) and each.size == 1 else each for each in value]
-        values = floats(value, "value", "give a number, or NaN for an evaluation that failed")
-        if values.size != count or (count > 1 and count not in values.shape):
-            raise ValueError(f"value has shape {values.shape} for {count} point(s); give one number for each point")
-        plain = [Outcome(each) if math.isfinite(each) else FAILED for each in values.ravel().tolist()]
-    return plain if constraints is None or not count else _constrained(plain, constraints, constraint_count)
-
-
-def _constrained(plain: list[Outcome], constraints: Any, expected: int) -> list[Outcome]:
-    count = len(plain)
-    table = floats(constraints, "constraints")
-    if table.size == 0:
-        return plain
-    if table.ndim > 2 or ((count > 1 or table.ndim == 2) and table.shape[:1] != (count,)):
-        raise ValueError(f"constraints has shape {table.shape} for {count} point(s); give one row for each point")
-    table = table.reshape(count, -1)
-    # Minus infinity is satisfied, but as a number it would swamp a method's arithmetic.
-    table[table == -np.inf] = -1.0
-    told = [
-        Outcome(outcome.value, row.copy()) if outcome is not FAILED and np.isfinite(row).all() else FAILED
-        for outcome, row in zip(plain, table, strict=True)
-    ]
-    if expected not in (0, table.shape[1]) and any(outcome is not FAILED for outcome in told):
-        raise ValueError(
-            f"constraints has {table.shape[1]} value(s) for a point, where earlier results had {expected}; "
-            "give the same constraints in the same order every time"
-        )
-    return told

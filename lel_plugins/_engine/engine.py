@@ -7,13 +7,13 @@ from copy import copy
 
 import numpy as np
 
-from lel_plugins._engine.checks import FAILED
 from lel_plugins._engine.convergence import has_converged
 from lel_plugins._engine.coordinates import Coordinates
 from lel_plugins._engine.ledger import Ask, Ledger, key_of, open_limit
 from lel_plugins._engine.prior import over_all_variables
 from lel_plugins._engine.record import Record
 from lel_plugins._engine.repairs import Stray
+from lel_plugins._engine.results import FAILED
 from lel_plugins._engine.rounding import find_rounded, foreseen
 from lel_plugins._engine.search import Learned, Search, Setup, continue_search, search_on_other_scale
 from lel_plugins._engine.sentinels import BESIDE, is_leap
@@ -148,7 +148,7 @@ class Engine:
                 return x, ask
             twin = ledger.find(ask.key)
             if twin is None or ask.key in ledger.results:
-                method.receive(ticket, self._screened(ledger.results[ask.key]))
+                method.receive(ticket, self._recalled(ask.key, x))
             else:
                 twin.tickets.append(ticket)
                 if len(twin.tickets) > _MOST_WAITING:
@@ -177,7 +177,10 @@ class Engine:
         """Runs before the method hears of a result, so that no fault there can lose it."""
         jumped = is_leap(outcome.value, self.record.best.value) and self._is_beside_best(x)
         misled = self.habits.sentinels.see(outcome.value, jumped=jumped)
-        self.record.consider(x, outcome, crashed=outcome.value in self.habits.sentinels.values)
+        crashed = outcome.value in self.habits.sentinels.values
+        self.record.consider(x, outcome, crashed=crashed)
+        if not crashed:
+            self.habits.accounting.see(outcome)
         self.record.count(purpose)
         self.ledger.remember(key, outcome)
         self.inherited = None
@@ -203,7 +206,14 @@ class Engine:
         self._publish_resolution(x)
 
     def _screened(self, outcome: Outcome) -> Outcome:
-        return FAILED if outcome.value in self.habits.sentinels.values else outcome
+        if outcome.value in self.habits.sentinels.values:
+            return FAILED
+        return outcome._replace(residuals=None, terms=None) if self.habits.accounting.failed else outcome
+
+    def _recalled(self, key: bytes, x: Floats) -> Outcome:
+        best = self.record.best_x
+        is_best = best is not None and self.ledger.results[key].value == self.record.best.value and (x == best).all()
+        return self._screened(self.record.best if is_best else self.ledger.recall(key))
 
     def _deliver(self, tickets: list[int], x: Floats, outcome: Outcome) -> None:
         outcome = self._screened(outcome)
@@ -221,6 +231,7 @@ class Engine:
         if self.setup.space.admits(x).all():
             self._keep(x, key, outcome, purpose)
         else:
+            self.record.note_lengths(outcome)
             self.record.count(purpose)
             stray.to_show = False
         for each in repairs.saw_stray(stray, key, self.ledger):

@@ -12,6 +12,8 @@ from lel_plugins._types import Floats
 REMEMBERED = 20_000
 # With hundreds of constraints fewer results are kept, so that their values stay within 64 MB.
 _REMEMBERED_CONSTRAINTS = 8_000_000
+# Residuals and terms are kept for the latest results only, and within 8 MB.
+_RECENT_VECTORS, _RECENT_NUMBERS = 32, 1_000_000
 KEY_BYTES = 20
 # Far more asks than anyone has workers. Above 1,000 variables fewer are kept, since each holds its point.
 _MOST_OPEN, _LEAST_OPEN, _OPEN_COORDINATES = 10_000, 1_000, 10_000_000
@@ -40,7 +42,8 @@ class Ask:
 
 class Ledger:
     def __init__(self) -> None:
-        self.results: OrderedDict[bytes, Outcome] = OrderedDict()
+        self.results: OrderedDict[bytes, Outcome] = OrderedDict()  # without residuals and terms
+        self.vectors: OrderedDict[bytes, tuple[Floats | None, Floats | None]] = OrderedDict()
         self._asks: OrderedDict[Ask, None] = OrderedDict()
         # A point is out more than once when it is noisy, or when no other is left.
         self._by_key: dict[bytes, list[Ask]] = {}
@@ -85,7 +88,22 @@ class Ledger:
             del self._by_key[ask.key]
 
     def remember(self, key: bytes, outcome: Outcome) -> None:
+        self.vectors.pop(key, None)
+        if outcome.residuals is not None or outcome.terms is not None:
+            self.vectors[key] = outcome.residuals, outcome.terms
+            room = _RECENT_NUMBERS // _length(outcome.residuals, outcome.terms)
+            while len(self.vectors) > min(max(room, 1), _RECENT_VECTORS):
+                self.vectors.popitem(last=False)
+            outcome = outcome._replace(residuals=None, terms=None)
         self.results[key] = outcome
-        numbers = 0 if outcome.constraints is None else len(self.results) * len(outcome.constraints)
+        numbers = len(self.results) * _length(outcome.constraints, outcome.equalities)
         if len(self.results) > REMEMBERED or numbers > _REMEMBERED_CONSTRAINTS:
             self.results.popitem(last=False)
+
+    def recall(self, key: bytes) -> Outcome:
+        residuals, terms = self.vectors.get(key, (None, None))
+        return self.results[key]._replace(residuals=residuals, terms=terms)
+
+
+def _length(first: Floats | None, second: Floats | None) -> int:
+    return (0 if first is None else len(first)) + (0 if second is None else len(second))

@@ -1,17 +1,18 @@
 """What is known before the first evaluation: declared interactions, or what an earlier run learned."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, issparse
+from scipy.sparse import coo_array, csr_array, hstack, issparse
 
 from lel_plugins._engine import checks
 from lel_plugins._engine.space import Space
 from lel_plugins._methods.contract import Findings
+from lel_plugins._methods.outcome import OUTPUTS
 from lel_plugins._report import Structure
-from lel_plugins._structure.graph import edges_of, graph_from_edges
+from lel_plugins._structure.graph import edges_of, empty_graph, graph_from_edges
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
 # Groups become all their pairs. This many take about 250 MB, and far exceed what a sparse model can use.
@@ -25,6 +26,7 @@ class Prior:
     graph: Sparse
     settled: Mask
     declared: bool = False
+    reads: dict[str, Sparse] = field(default_factory=dict)
 
 
 def read_interactions(interactions: Any, space: Space) -> Prior:
@@ -38,9 +40,13 @@ def read_interactions(interactions: Any, space: Space) -> Prior:
         prior = carry_over(findings, source)
         prior.declared = bool(prior.settled[space.free].all())
         return prior
-    if isinstance(interactions, str | dict) or not (issparse(interactions) or isinstance(interactions, Iterable)):
+    if isinstance(interactions, Mapping) and interactions.keys() <= set(OUTPUTS):
+        reads = {name: _read_pattern(pattern, name, space.dimension) for name, pattern in interactions.items()}
+        return Prior(empty_graph(space.dimension), np.zeros(space.dimension, dtype=bool), reads=reads)
+    if isinstance(interactions, str | Mapping) or not (issparse(interactions) or isinstance(interactions, Iterable)):
         raise TypeError(
-            f"interactions is {interactions!r:.60}; give groups of variables, a square matrix or an earlier structure"
+            f"interactions is {interactions!r:.60}; give groups of variables, a square matrix, an earlier structure "
+            "or its `reads`"
         )
     given = interactions if issparse(interactions) or hasattr(interactions, "__len__") else list(interactions)
     links = _matrix_links(given, space) if _is_matrix(given, space.dimension) else _group_links(given, space)
@@ -62,7 +68,7 @@ def match_variables(space: Space, names: Any, dimension: int, argument: str) -> 
     return np.array([earlier.get(name, -1) for name in space.names], dtype=np.intp)
 
 
-def carry_over(findings: Findings, source: Indices) -> Prior:
+def carry_over(findings: Findings, source: Indices, was_free: Mask | None = None) -> Prior:
     """Earlier findings on new variables, where variable i was `source[i]`, or is new if that is -1."""
     kept = np.flatnonzero(source >= 0)
     target = np.full(len(findings.settled), -1)
@@ -71,8 +77,18 @@ def carry_over(findings: Findings, source: Indices) -> Prior:
     first, second = target[first], target[second]
     both = (first >= 0) & (second >= 0)
     # A dense graph lists only a sample of its edges, so it vouches for no absent one.
-    settled = (source >= 0) & findings.settled[source] & (not findings.dense)
-    return Prior(graph_from_edges(len(source), first[both], second[both], weights[both]), settled)
+    tested = (source >= 0) & (True if was_free is None else was_free[source])
+    settled = tested & findings.settled[source] & (not findings.dense)
+    # Any output may read a variable that was not tested.
+    everywhere = np.arange(len(source))
+    reads = {
+        name: _on_columns(
+            _with_full_column(pattern), np.where(tested, source, pattern.shape[1]), everywhere, len(source)
+        )
+        for name, pattern in findings.reads.items()
+        if pattern.shape[0] * np.count_nonzero(~tested) <= _MAX_PAIRS
+    }
+    return Prior(graph_from_edges(len(source), first[both], second[both], weights[both]), settled, reads=reads)
 
 
 def carry_point(point: Floats, source: Indices, space: Space) -> Floats:
@@ -92,7 +108,31 @@ def over_all_variables(findings: Findings, space: Space) -> Findings:
         barriers=np.r_[findings.barriers, np.ones(size - 1 - len(findings.barriers))],
         intervals=dict(findings.intervals),
         dense=findings.dense,
+        reads={
+            name: _on_columns(each, np.arange(len(free)), free, size)
+            for name in OUTPUTS
+            if (each := findings.reads.get(name)) is not None
+        },
     )
+
+
+def _on_columns(pattern: Sparse, old: Indices, new: Indices, size: int) -> Sparse:
+    """A pattern of `size` columns, in which column `new[i]` is column `old[i]` of `pattern`."""
+    moves = coo_array((np.ones(len(old)), (old, new)), shape=(pattern.shape[1], size))
+    return csr_array(pattern @ moves.tocsr()).sorted_indices()
+
+
+def _with_full_column(pattern: Sparse) -> Sparse:
+    return csr_array(hstack([pattern, csr_array(np.ones((pattern.shape[0], 1)))]))
+
+
+def _read_pattern(given: Any, name: str, dimension: int) -> Sparse:
+    place = f"interactions[{name!r}]"
+    entries: Any = given if issparse(given) else checks.floats(given, place)
+    if len(entries.shape) != 2 or not entries.shape[0] or entries.shape[1] != dimension:
+        raise ValueError(f"{place} has shape {entries.shape}; give a row for each entry, with {dimension} columns")
+    pattern: Any = csr_array(entries)
+    return csr_array(pattern != 0).astype(np.float64)
 
 
 def _is_matrix(given: Any, dimension: int) -> bool:

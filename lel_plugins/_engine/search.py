@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from lel_plugins._engine.accounting import Accounting
 from lel_plugins._engine.coordinates import UNIT_RANGE, domain_of
 from lel_plugins._engine.methods import Settings, build_method
 from lel_plugins._engine.prior import Prior, carry_over
@@ -14,6 +15,7 @@ from lel_plugins._engine.sentinels import Sentinels
 from lel_plugins._engine.space import SIGMAS_IN_RANGE, Space
 from lel_plugins._engine.untried import Untried
 from lel_plugins._methods.contract import Brief, Findings, Method
+from lel_plugins._methods.outcome import Feasibility
 from lel_plugins._structure.graph import subgraph
 from lel_plugins._types import Floats
 
@@ -31,6 +33,7 @@ class Setup:
     noisy: bool | None
     prior: Prior | None
     start: Floats | None  # x0, or the best point of an earlier run
+    feasibility: Feasibility
 
 
 @dataclass
@@ -40,6 +43,7 @@ class Habits:
     rounding: Rounding = field(default_factory=Rounding)
     repairs: Repairs = field(default_factory=Repairs)
     sentinels: Sentinels = field(default_factory=Sentinels)
+    accounting: Accounting = field(default_factory=Accounting)
 
 
 @dataclass
@@ -65,10 +69,11 @@ def start_search(setup: Setup, rng: np.random.Generator, *, start_given: bool) -
     space, prior = setup.space, setup.prior
     untried = Untried(np.random.default_rng(rng.integers(2**63)))
     domain = domain_of(space, space.middle() if setup.start is None else setup.start)
-    brief = Brief(domain, rng, setup.budget, setup.noisy, start_given)
+    brief = Brief(domain, rng, setup.budget, setup.noisy, start_given, feasibility=setup.feasibility)
     if prior is not None:
         brief.graph, brief.settled = subgraph(prior.graph, space.free), prior.settled[space.free]
         brief.declared = prior.declared
+        brief.reads = {name: pattern[:, space.free] for name, pattern in prior.reads.items()}
     return Search(brief, build_method(brief, setup.settings), untried)
 
 

@@ -11,6 +11,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from lel_plugins._domain import Domain
+from lel_plugins._methods.outcome import Feasibility
+from lel_plugins._methods.outcome import Outcome as Outcome
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
 
@@ -24,11 +26,13 @@ class Findings:
     barriers: Floats  # shape (d - 1,), in [0, 1]; entry r lies between positions r and r + 1
     intervals: dict[tuple[int, int], int] = field(default_factory=dict)  # (start, stop) on the line -> evaluations
     dense: bool = False  # nearly all pairs interact, so the graph lists only those that were sampled
+    # For each of `OUTPUTS` whose pattern is known, shape (its length, d): ones where an entry reads a variable.
+    reads: dict[str, Sparse] = field(default_factory=dict)
 
 
 @dataclass
 class Brief:
-    """All that a method is given. The engine keeps `budget` and `domain.resolution` up to date."""
+    """All that a method is given. The engine keeps `budget`, `feasibility` and `domain.resolution` up to date."""
 
     domain: Domain
     rng: np.random.Generator
@@ -38,6 +42,8 @@ class Brief:
     graph: Sparse | None = None  # edges known beforehand
     settled: Mask | None = None  # given with `graph`; as in `Findings`
     declared: bool = False  # the user vouches for `graph`, so nothing is probed
+    reads: dict[str, Sparse] = field(default_factory=dict)  # as in `Findings`, from an earlier run; it may not fit
+    feasibility: Feasibility = field(default_factory=Feasibility)
 
 
 class Proposal(NamedTuple):
@@ -46,16 +52,12 @@ class Proposal(NamedTuple):
     purpose: str  # a few words for the progress record, such as "probing"
 
 
-class Outcome(NamedTuple):
-    value: float  # inf when the evaluation failed; never NaN or -inf
-    constraints: Floats | None = None  # finite; feasible when all <= 0
-
-
 class Method(Protocol):
     """The engine calls these with numpy's floating-point warnings off.
 
     Each ticket is answered at most once, by `receive` or by `release`, and perhaps never. A proposal that was
-    evaluated before is answered from memory at once, unless `repeats` is true.
+    evaluated before is answered from memory at once, unless `repeats` is true. Such an answer has residuals and
+    terms only if its point is the best one or among the latest.
     """
 
     @property

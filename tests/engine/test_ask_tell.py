@@ -222,7 +222,7 @@ def test_feasible_beats_infeasible_and_less_violation_beats_more(spied):
         optimizer.tell(optimizer.ask(), value, constraints)
         assert optimizer.best_value == best
     assert spy.received[1].constraints.tolist() == [3, -1]
-    assert spy.received[3] == (math.inf, None)
+    assert spy.received[3][:2] == (math.inf, None)
     assert np.isfinite(spy.received[4].constraints).all()
     assert optimizer.progress.best_values.tolist() == [math.inf] * 3 + [20, 20, 15]
 

@@ -10,6 +10,7 @@ from scipy.optimize import Bounds
 
 from engine.support import BOX, drive, sphere, state_of
 from lel_plugins import LEL, PaperSettings
+from lel_plugins._methods.outcome import Outcome
 
 CLEAN = {"bounds": [(-2.0, 4.0), (0.0, 8.0)], "x0": np.array([1.0, 3.0]), "budget": 10_000, "seed": 3}
 TABLE = pd.DataFrame({"low": [-2, 0], "high": [4, 8], "start": [1, 3]}, index=["a", "b"])
@@ -57,7 +58,7 @@ def test_the_run_keeps_no_hold_on_the_callers_arrays_or_generator():
 def test_forms_of_a_result(spied, point, value):
     optimizer, spy = spied()
     optimizer.tell(point(optimizer.ask()), value)
-    assert spy.received == {1: (2.0, None)}
+    assert spy.received == {1: Outcome(2.0)}
     assert type(optimizer.best_value) is float
 
 

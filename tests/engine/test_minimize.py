@@ -251,8 +251,8 @@ def test_forms_of_constraints_give_the_same_run(options):
         ({"checkpoint": "."}, ValueError, "checkpoint is the folder"),
         ({"constraints": True}, TypeError, r"return \(value, constraints\)"),
         ({"constraints": [3]}, TypeError, r"constraints\[0\] is 3"),
-        ({"constraints": {"type": "eq", "fun": sum}}, ValueError, "is an equality"),
-        ({"constraints": optimize.NonlinearConstraint(sum, 1, 1)}, ValueError, "is an equality"),
+        ({"constraints": {"type": "equal", "fun": sum}}, ValueError, "not in SciPy's form"),
+        ({"constraints": optimize.NonlinearConstraint(sum, 2, 1)}, ValueError, "give lb <= ub"),
         ({"constraints": optimize.LinearConstraint([[1, 1]], 0, 1)}, ValueError, "has 2 columns"),
     ],
 )

@@ -4,7 +4,8 @@ import nevergrad as ng
 import numpy as np
 import pytest
 
-from lel_plugins import LEL
+from lel_nevergrad import ParametrizedLEL
+from lel_plugins import LEL, Evaluation
 from nevergrad_adapter.objectives import drive, sphere
 
 
@@ -97,3 +98,22 @@ def test_a_candidate_that_nevergrad_repairs_is_credited_where_it_was_evaluated(m
     best = optimizer.recommend()
     assert best.value[0] >= 0.5
     assert best.loss == sphere(best.value) == sphere(optimizer._engine.best_x) == min(losses) < losses[0]
+
+
+def test_vectors_reach_the_search_by_keyword_or_in_a_record(make):
+    def evaluate(x):
+        return Evaluation(
+            float(np.sum((x - 1) ** 2)), residuals=x - 1, equalities=[x[0] - x[1]], constraints=[x[2] - 9]
+        )
+
+    family = ParametrizedLEL(equality_tolerance=0.1)
+    by_record, by_keyword = make(3, budget=30, family=family), make(3, budget=30, family=family)
+    by_record.minimize(evaluate)
+    for _ in range(30):
+        candidate = by_keyword.ask()
+        told = evaluate(candidate.value)
+        by_keyword.tell(candidate, told.value, told.constraints, residuals=told.residuals, equalities=told.equalities)
+    np.testing.assert_array_equal(by_record.recommend().value, by_keyword.recommend().value)
+    record = by_record._engine._engine.record
+    assert record.lengths == {"constraints": 1, "equalities": 1, "residuals": 3}
+    assert record.feasibility.equality_tolerance == 0.1

@@ -71,7 +71,7 @@ class PaperMethod:
         return Proposal(trial.point, self._tickets, trial.purpose)
 
     def receive(self, ticket: int, outcome: Outcome) -> None:
-        trial, score = self._open.pop(ticket), score_of(outcome)
+        trial, score = self._open.pop(ticket), score_of(outcome, self._brief.feasibility)
         if trial.member is None or trial.parent is None or trial.parent_score is None:
             self._population.admit(trial.point, score)
             return
@@ -88,7 +88,7 @@ class PaperMethod:
     def observe(self, point: Floats, outcome: Outcome) -> None:
         # One good point told many times must not crowd out all the others.
         if not self._population.holds(point):
-            self._population.admit(point, score_of(outcome))
+            self._population.admit(point, score_of(outcome, self._brief.feasibility))
 
     def estimate(self) -> Floats | None:
         return None

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lel_plugins._methods.contract import Outcome
+from lel_plugins._methods.outcome import Feasibility, Outcome
 from lel_plugins._types import Floats
 
 # (violation of the constraints, value). Less is better in tuple order, so a feasible point beats an infeasible one.
@@ -14,11 +14,10 @@ FAILED: Score = (np.inf, np.inf)
 _LARGEST_GAIN = 1e300
 
 
-def score_of(outcome: Outcome) -> Score:
+def score_of(outcome: Outcome, feasibility: Feasibility) -> Score:
     if outcome.value == np.inf:
         return FAILED
-    violation = 0.0 if outcome.constraints is None else float(np.maximum(outcome.constraints, 0.0).sum())
-    return violation, outcome.value
+    return feasibility.violation(outcome), outcome.value
 
 
 def gain_over(parent: Score, child: Score) -> float:
