@@ -97,3 +97,14 @@ def test_units_hardly_change_the_evaluations_needed(name, side):
     assert plain < 1000
     for _ in range(2):
         assert needed(rng.choice([1e-9, 1, 1e9], len(start))) == pytest.approx(plain, rel=0.5)
+
+
+@pytest.mark.parametrize("bounds", [OPEN, (-5, 5)])
+@pytest.mark.parametrize(
+    "function",
+    [lambda x: np.sum(x**4 - 2 * x**2) + 4, lambda x: np.sum((np.outer(x[:2], x[2:]) - [[1, 2], [2, 4]]) ** 2)],
+    ids=["hilltop", "saddle"],
+)
+def test_a_tiny_start_near_a_stationary_point_is_not_taken_for_a_tiny_scale(function, bounds):
+    result = solve(lambda x: function(x) - 4, [bounds] * 4, x0=[1e-6, 2e-6, 3e-6, 1e-6], target=-4 + 1e-8, budget=250)
+    assert result.fun < -4 + 1e-8

@@ -36,10 +36,10 @@ _SAME_CURVATURE = 0.3
 # A change must exceed this share of the value, and this many times the scatter or the rounding of the values.
 _LEAST_CHANGE, _NOISE_LEVELS = 1e-12, 5.0
 _REPEATS = 2
-# No scale is longer than the distance over which the value would change by this many times itself.
+# Over a scale the value changes by no more than this many times itself, and no less than the inverse.
 _MOST_CHANGE = 100.0
-# A scale spans at least, and usually, so many times the distance over which the variable gains as much as most do.
-_LEAST_DISTANCES, _USUAL_DISTANCES = 1.0, 4.0
+# A scale spans the distance over which the variable gains as much as most do, and usually this many times that.
+_USUAL_DISTANCES = 4.0
 # A box of up to this many measured scales is searched whole, since the user may expect several basins in it.
 _SCALES_IN_BOX = 100.0
 # An optimum of exactly 0 at exactly 0 looks like an ever finer scale, so scales below an ordinary width, in the
@@ -62,6 +62,9 @@ class ScaleProbe(Operator):
         self.steps = _FIRST_STEP * domain.scale[variables] * rng.uniform(0.8, 1.2, size)
         self.too_short, self.too_long = np.zeros(size), np.full(size, np.inf)
         self.slopes, self.curvatures = np.full(size, np.nan), np.full(size, np.nan)
+        self.ordinary = np.minimum(domain.stated_width, _ORDINARY_WIDTH / domain.unit)[variables]
+        self.tiny = DWARFING * domain.scale[variables] < self.ordinary
+        self.on_hilltop = np.zeros(size, dtype=bool)
         self.resolved = np.zeros(size, dtype=bool)
         self.largest_change = self.scatter = 0.0
         self.rounds = self.issued = 0
@@ -101,14 +104,18 @@ class ScaleProbe(Operator):
         def distance(change: float) -> Floats:
             return np.asarray(np.fmin(math.sqrt(2 * change) / np.sqrt(curvatures), 2 * change / slopes))
 
-        present, usual = self.domain.scale[self.variables], distance(typical)
-        least, most = _LEAST_DISTANCES * usual, distance(_MOST_CHANGE * max(abs(self.base.value), typical))
-        boxed = present == self.domain.high[self.variables] - self.domain.low[self.variables]
-        wrong = self.resolved & (most > 0) & ((present < least) | (present > most * np.where(boxed, DWARFING, 1.0)))
+        domain, variables = self.domain, self.variables
+        present, usual = domain.scale[variables], distance(typical)
+        most = distance(_MOST_CHANGE * max(abs(self.base.value), typical))
+        boxed = present == domain.high[variables] - domain.low[variables]
+        wrong = self.resolved & (most > 0) & ((present < usual) | (present > most * np.where(boxed, DWARFING, 1.0)))
         # A corrected scale spans as many distances as the others do, so that units leave no trace in the search.
         spans = (present / usual)[self.resolved & ~wrong & (usual > 0)]
         corrected = np.minimum((np.median(spans) if len(spans) else _USUAL_DISTANCES) * usual, most)
-        return np.where(wrong, np.where(corrected > 0, corrected, most), present)
+        scales = np.where(wrong, np.where(corrected > 0, corrected, most), present)
+        # Near a saddle point no variable alone has much to gain, and its own parabola may reach any distance.
+        least = np.where(self.on_hilltop, np.inf, distance(abs(self.base.value) / _MOST_CHANGE))
+        return np.where(self.resolved & self.tiny, np.minimum(np.fmax(scales, least), self.ordinary), scales)
 
     def _take_scatter(self, values: Floats) -> None:
         self.scatter = float(np.abs(values[np.isfinite(values)] - self.base.value).max(initial=0.0))
@@ -141,14 +148,20 @@ class ScaleProbe(Operator):
         # Noise grows with the value, so a steep parabola can bury its own slope.
         slopes[first * abs(self.base.value) < least_change * second] = 0.0
         repeated = np.abs(curvatures - self.curvatures[active]) < _SAME_CURVATURE * np.abs(curvatures)
-        long = failed | (~short & (second > first) & ~repeated)
+        # A tiny start on a hilltop says nothing of the scale, so a step of ordinary length checks that it still falls.
+        checked = self.on_hilltop[active]
+        hilltop = np.where(checked, repeated, self.tiny[active] & (curvatures < 0) & ~(short | failed))
+        self.on_hilltop[active] = hilltop
+        long = ~(checked | hilltop) & (failed | (~short & (second > first) & ~repeated))
+        short &= ~checked
         self.too_short[active[short]], self.too_long[active[long]] = steps[short], steps[long]
-        seen = ~failed & ~short
+        seen = ~(failed | short | checked)
         self.slopes[active[seen]], self.curvatures[active[seen]] = slopes[seen], curvatures[seen]
         self.resolved[active[seen]] = True
         across = np.abs(slopes) * np.maximum(self.domain.scale[self.variables[active]], steps)
         self.largest_change = max(self.largest_change, float(across[seen & ~long].max(initial=0.0)))
-        self.active = active[(short | long) & self._correct_steps(short)]
+        self.active = active[((short | long) & self._correct_steps(short)) | (hilltop & ~checked)]
+        self.steps[self.on_hilltop] = self.ordinary[self.on_hilltop] / _CORRECTION
 
     def _least_change(self, values: Floats) -> float:
         finite = values[np.isfinite(values)][:_MOST_ROUNDS]
