@@ -37,6 +37,11 @@ class Linkage:
         if brief.declared or not learn or size == 1:
             self.stage = Stage.FINISHED
         self.due = float(FIRST_AUDIT * size if self.usable else size + PRELUDE)  # of the next stage, in evaluations
+        self.delay = 0
+
+    def postpone(self, evaluations: int) -> None:
+        """These went on something else before the first descent, which is still to have its share before probing."""
+        self.delay, self.due = self.delay + evaluations, self.due + evaluations
 
     @property
     def undecided(self) -> bool:

@@ -154,7 +154,7 @@ class Probing(Activity):
         elif is_blind(corners, self.tolerance):
             self.linkage.stage, self.linkage.due = Stage.POSTPONED, LATER * evaluations
         elif self.linkage.stage is Stage.SEPARABILITY and (failed or significant.any()):
-            self.linkage.stage, self.linkage.due = Stage.SAMPLE, _FIRST_DESCENT * (self.size + 1)
+            self.linkage.stage, self.linkage.due = Stage.SAMPLE, self.linkage.delay + _FIRST_DESCENT * (self.size + 1)
             self.retreats = int(failed)
         elif failed and self.retreats < _MOST_RETREATS:
             self.retreats += 1

@@ -220,6 +220,11 @@ class Scales(Activity):
         self.state.diagnosis.measuring = False
         if probe.base.value == np.inf:
             return None
+        if self.first:
+            self.state.linkage.postpone(job.evaluations)
+            if self.state.incumbent.finder is probe:
+                # One lucky probe is a lopsided start, and the first descent step will gain more.
+                self.state.incumbent.best = probe.base
         old = domain.scale[variables]
         span = domain.high[variables] - domain.low[variables]
         scale = np.minimum(probe.scales(), span)
