@@ -1,7 +1,9 @@
 """The sampler's arguments, checked."""
 
+import io
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,24 @@ class Options:
     method: str | PaperSettings = "probing"
     interactions: list[list[str]] | Structure | None = None
     noisy: bool | None = None
+    equality_tolerance: float = 1e-6
+
+    def revive(self, checkpoint: bytes) -> LEL:
+        """Open a checkpoint as a pickle would, with the functions among the settings."""
+        optimizer = LEL.__new__(LEL)
+        optimizer.__setstate__(self._blank_pickle | {"checkpoint": checkpoint})
+        return optimizer
+
+    @cached_property
+    def _blank_pickle(self) -> dict[str, Any]:
+        return LEL([(0, 1)], seed=0, method=self.method, noisy=self.noisy).__getstate__()
+
+    def identity(self) -> list[Any]:
+        """What processes must have in common to share a search. A checkpoint's manifest names the core's code."""
+        manifest = np.load(io.BytesIO(self._blank_pickle["checkpoint"]))["manifest.json"]
+        groups: Any = self.interactions
+        groups = [edge[:2] for edge in groups.edges()] if isinstance(groups, Structure) else groups
+        return [manifest, self.sigma, self.equality_tolerance, groups and sorted(map(sorted, groups))]
 
     def start_value(self, name: str, distribution: BaseDistribution) -> float:
         given, allowed = self.x0[name], Range.of(distribution)
@@ -33,22 +53,18 @@ class Options:
         raise ValueError(f"x0[{name!r}] is {given!r}, which is not in {distribution}; give a value that is")
 
 
-def read_options(
-    *, seed: Any, search_space: Any, x0: Any, sigma: Any, budget: Any, method: Any, interactions: Any, noisy: Any
-) -> Options:
+def read_options(seed: Any, search_space: Any, x0: Any, sigma: Any, interactions: Any, **passed_on: Any) -> Options:
     if np.ndim(sigma):
         raise TypeError(f"sigma is {sigma!r:.60}; give one number, a fraction of each parameter's range")
     # The core checks its own arguments, and should do so now, not inside the second trial.
-    checked = LEL([(0, 1)], sigma=sigma, budget=budget, seed=seed, method=method, noisy=noisy)
+    passed_on["budget"] = LEL([(0, 1)], sigma=sigma, seed=seed, **passed_on).budget
     options = Options(
         seed=int(np.random.default_rng(int(seed) if isinstance(seed, float) else seed).integers(2**63)),
         search_space=_by_name(search_space, "search_space", "distributions"),
         x0=_by_name(x0, "x0", "values"),
         sigma=None if sigma is None else float(sigma),
-        budget=checked.budget,
-        method=method,
         interactions=interactions if isinstance(interactions, Structure | None) else _groups(interactions),
-        noisy=noisy,
+        **passed_on,
     )
     for name, distribution in options.search_space.items():
         if not isinstance(distribution, BaseDistribution):

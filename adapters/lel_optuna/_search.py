@@ -1,7 +1,10 @@
 """One optimizer on one space, asked and told in terms of trials."""
 
+import hashlib
+import json
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
@@ -9,8 +12,9 @@ from scipy.sparse import coo_array, triu
 
 from lel_optuna import _host
 from lel_optuna._options import Options
+from lel_optuna._outputs import outputs_of
 from lel_optuna._record import Graph, Start
-from lel_optuna._space import Point, Scale, Space, Values, values_in
+from lel_optuna._space import Point, Scale, Space, values_in
 from lel_plugins import LEL
 
 # A conditional space can have exponentially many sets of active parameters; the search dwells in a few.
@@ -21,116 +25,135 @@ _FREE_ANSWERS_PER_VARIABLE, _FREE_ANSWERS_BASE = 2, 50
 _MOST_STORED_EDGES = 100_000
 
 
-class Result(NamedTuple):
-    value: float  # to be minimized; NaN for a failure
-    constraints: list[float] | None = None
+@dataclass
+class _Memory:
+    """What a search holds beside its optimizer, as JSON would."""
 
-    @classmethod
-    def of(cls, trial: FrozenTrial, sign: float, keys: list[str]) -> "Result":
-        # A pruned trial's last value is not the objective's, and cannot be compared with one that is.
-        if trial.state != TrialState.COMPLETE or trial.value is None or _host.constraints_failed(trial):
-            return cls(math.nan)
-        found = _host.constraints_of(trial)
-        # Databases drop the sign of zero, so no search may depend on it.
-        return cls(sign * trial.value + 0.0, [found.get(key, 0.0) for key in keys] or None)
-
-
-class Proposal(NamedTuple):
-    space: Space
-    point: Point
-    values: Values
+    asked: dict[str, list[float]] = field(default_factory=dict)  # by trial, until its result is told
+    branches: list[list[int]] = field(default_factory=list)  # sets of active parameters, the latest last
+    answers: dict[str, list[Any]] = field(default_factory=dict)  # by a digest of those alone: [of the point, trial]
+    free_answers: int = 0
 
 
 class Search:
-    def __init__(self, start: Start, options: Options, sign: float, earlier: "Search | None" = None) -> None:
-        self.space = space = Space(start.ranges, start.values)
-        self.constraints = start.constraints
-        self._sign, self._noisy = sign, options.noisy
-        ranges = space.ranges.values()
-        self.optimizer: LEL = LEL(
+    """`trials` is the log's growing list. With a `state`, the search goes on from there and not from its start."""
+
+    def __init__(
+        self, start: Start, options: Options, sign: float, trials: list[FrozenTrial], state: bytes = b""
+    ) -> None:
+        self._start, self.space = start, Space(start.ranges, start.values)
+        self._options, self._sign, self._trials = options, sign, trials
+        if state:
+            memory, _, checkpoint = state.partition(b"\n")
+            self._memory, self.optimizer = _Memory(**json.loads(memory)), options.revive(checkpoint)
+        else:
+            self._memory, self.optimizer = _Memory(), self._new_optimizer()
+
+    def state(self) -> bytes:
+        checkpoint: bytes = self.optimizer.__getstate__()["checkpoint"]
+        return json.dumps(vars(self._memory)).encode() + b"\n" + checkpoint
+
+    def asked(self, number: int) -> Point | None:
+        point = self._memory.asked.get(str(number))
+        return None if point is None else np.array(point)
+
+    def ask(self, number: int, budget: int | None) -> Point:
+        """The next point whose result no earlier trial gives away."""
+        self.optimizer.budget = budget and budget + self._memory.free_answers
+        point = self.optimizer.ask()
+        for _ in range(_FREE_ANSWERS_BASE + _FREE_ANSWERS_PER_VARIABLE * len(point)):
+            if (twin := self._twin(point)) is None:
+                break
+            self._report(point, twin)
+            self._memory.free_answers += 1
+            point = self.optimizer.ask()
+        self._memory.asked[str(number)] = point.tolist()
+        return point
+
+    def tell(self, number: int) -> None:
+        """Report a finished trial: as the answer to its ask if that is what ran, else as the point that did run."""
+        trial, point = self._trials[number], self.asked(number)
+        self._memory.asked.pop(str(number), None)
+        if point is None or not self.space.was_evaluated(point, trial):
+            if point is not None:
+                self.optimizer.withdraw(point)
+            if not self.space.holds(trial):
+                return
+            point = self.space.point(values_in(trial, self.space.ranges))
+        self._report(point, trial)
+        active = [index for index, name in enumerate(self.space.ranges) if name in trial.params]
+        if len(active) < len(point) and trial.state == TrialState.COMPLETE and not self._options.noisy:
+            others = [each for each in self._memory.branches if each != active]
+            self._memory.branches = [*others, active][-_BRANCHES_KEPT:]
+            self._memory.answers[digest(active, point[active])] = [digest(point), number]
+
+    def graph(self) -> Graph | None:
+        """The interactions among the parameters whose partners are all known."""
+        structure = self.optimizer.structure
+        free = [index for index, each in enumerate(self.space.ranges.values()) if each.low < each.high]
+        known = np.setdiff1d(np.array(free, dtype=int), structure.untested)
+        upper = triu(structure.graph[known][:, known], format="coo")
+        if structure.dense or not len(known) or upper.nnz > _MOST_STORED_EDGES:
+            return None
+        edges = zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True)
+        return Graph([structure.names[index] for index in known], [(i, j, float(f"{s:.3g}")) for i, j, s in edges])
+
+    def _report(self, point: Point, trial: FrozenTrial) -> None:
+        if math.isnan(value := value_of(trial, self._sign)):
+            return self.optimizer.tell(point, value)
+        found = _host.constraints_of(trial)
+        constraints = [found.get(key, 0.0) for key in self._start.constraints if key != _host.EQUALITIES]
+        vectors = {kind: self._sign * each if kind == "terms" else each for kind, each in outputs_of(trial).items()}
+        try:
+            return self.optimizer.tell(point, value, constraints or None, **vectors)
+        except ValueError:  # a trial that was added from another study can hold vectors of another length
+            return self.optimizer.tell(point, value, constraints or None)
+
+    def _twin(self, point: Point) -> FrozenTrial | None:
+        """A finished trial that differs from `point` in its inactive parameters only."""
+        for active in self._memory.branches:
+            if known := self._memory.answers.get(digest(active, point[active])):
+                # The optimizer repeats the very same point only on purpose, as under noise.
+                return None if known[0] == digest(point) else self._trials[known[1]]
+        return None
+
+    def _new_optimizer(self) -> LEL:
+        start, options, ranges = self._start, self._options, self._start.ranges.values()
+        interactions = options.interactions
+        if isinstance(interactions, list):
+            interactions = [[name for name in group if name in start.ranges] for group in interactions]
+        return LEL(
             [each.bounds for each in ranges],
-            x0=space.start if start.values else None,
+            x0=self.space.point({}) if start.values else None,
             sigma=None if options.sigma is None else [each.sigma(options.sigma) for each in ranges],
             budget=options.budget,
             seed=start.seed,
             method=options.method,
             integrality=[each.step > 0 for each in ranges],
-            log=[each.scale is Scale.LOG for each in ranges],
             categorical=[each.scale is Scale.CHOICE for each in ranges],
-            interactions=_interactions(options, start),
+            log=[each.scale is Scale.LOG for each in ranges],
+            interactions=interactions,
             noisy=options.noisy,
-            names=list(space.ranges),
-            warm_start=earlier.optimizer if earlier else None,
+            equality_tolerance=options.equality_tolerance,
+            names=list(start.ranges),
+            warm_start=start.graph and _optimizer_that_knows(start.graph),
         )
-        # Two points make the same trial if they differ only in inactive parameters.
-        self._answers: dict[tuple[str, ...], dict[tuple[float, ...], tuple[Point, Result]]] = {}
-        self._free_answers = 0
-
-    def ask(self, budget: int | None) -> Proposal:
-        """The next point whose result no earlier trial gives away."""
-        self.optimizer.budget = budget and budget + self._free_answers
-        tries = _FREE_ANSWERS_BASE + _FREE_ANSWERS_PER_VARIABLE * len(self.space.ranges)
-        while True:
-            point = self.optimizer.ask()
-            values = self.space.values(point)
-            if not tries or (result := self._answer(point, values)) is None:
-                return Proposal(self.space, point, values)
-            self.optimizer.tell(point, *result)
-            self._free_answers += 1
-            tries -= 1
-
-    def tell(self, trial: FrozenTrial, proposal: Proposal | None) -> None:
-        """Report a finished trial: as the answer to `proposal` if that is what ran, else as the point that did run."""
-        result = Result.of(trial, self._sign, self.constraints)
-        if proposal is not None and proposal.space is self.space:
-            if self.space.was_evaluated(proposal.values, trial):
-                self.optimizer.tell(proposal.point, *result)
-                self._remember(trial, proposal, result)
-                return
-            self.optimizer.withdraw(proposal.point)
-        values = values_in(trial, trial.params, self.space.ranges)
-        if values and self.space.holds(values):
-            best = self.optimizer.best_x
-            self.optimizer.tell(self.space.point(values, self.space.start if best is None else best), *result)
-
-    def best_values(self) -> Values:
-        best = self.optimizer.recommend()
-        return {} if best is None else self.space.values(best)
-
-    def complete_graph(self) -> Graph | None:
-        structure = self.optimizer.structure
-        upper = triu(structure.graph, format="coo")
-        if structure.dense or len(structure.untested) or upper.nnz > _MOST_STORED_EDGES:
-            return None
-        edges = zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True)
-        return Graph(list(structure.names), [(first, second, float(f"{each:.3g}")) for first, second, each in edges])
-
-    def _remember(self, trial: FrozenTrial, proposal: Proposal, result: Result) -> None:
-        if self._noisy or trial.state != TrialState.COMPLETE:
-            return
-        if not trial.params.keys() >= proposal.values.keys():
-            used = tuple(name for name in proposal.values if name in trial.params)
-            self._answers[used] = branch = self._answers.pop(used, {})
-            branch[tuple(proposal.values[name] for name in used)] = proposal.point, result
-            if len(self._answers) > _BRANCHES_KEPT:
-                del self._answers[next(iter(self._answers))]
-
-    def _answer(self, point: Point, values: Values) -> Result | None:
-        for used, branch in self._answers.items():
-            if known := branch.get(tuple(values[name] for name in used)):
-                # The optimizer repeats the very same point only on purpose, as under noise.
-                return None if np.array_equal(known[0], point) else known[1]
-        return None
 
 
-def _interactions(options: Options, start: Start) -> Any:
-    if isinstance(options.interactions, list):
-        return [[name for name in group if name in start.ranges] for group in options.interactions]
-    if options.interactions is not None or start.graph is None:
-        return options.interactions
-    place = {name: index for index, name in enumerate(start.ranges)}
-    places = np.array([place.get(name, -1) for name in start.graph.names])
-    edges = np.array(start.graph.edges, dtype=float).reshape(-1, 3)
-    ends = places[edges[:, :2].astype(int)]
-    kept = (ends >= 0).all(axis=1)
-    return coo_array((edges[kept, 2], (ends[kept, 0], ends[kept, 1])), shape=(len(place), len(place)))
+def value_of(trial: FrozenTrial, sign: float) -> float:
+    """The value to minimize, or NaN. A pruned trial's last value cannot be compared with a final one."""
+    if trial.state != TrialState.COMPLETE or trial.value is None or _host.constraints_failed(trial):
+        return math.nan
+    return sign * trial.value + 0.0  # databases drop the sign of zero, so no search may depend on it
+
+
+def digest(*items: Any) -> str:
+    data = b" ".join(each.tobytes() if isinstance(each, np.ndarray) else repr(each).encode() for each in items)
+    return hashlib.blake2b(data, digest_size=8).hexdigest()
+
+
+def _optimizer_that_knows(graph: Graph) -> LEL:
+    """As a `warm_start` it hands on the graph and no point, and unlike `interactions` leaves new names to be probed."""
+    edges, size = np.array(graph.edges, dtype=float).reshape(-1, 3), len(graph.names)
+    matrix = coo_array((edges[:, 2], (edges[:, 0].astype(int), edges[:, 1].astype(int))), shape=(size, size))
+    return LEL([(0, 1)] * size, names=graph.names, interactions=matrix, seed=0)

@@ -5,8 +5,9 @@ A *coordinate* is what LEL sees: the value, or its index on a grid.
 """
 
 import math
+import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -76,7 +77,7 @@ class Range(NamedTuple):
         return self.value(self.coordinate(min(max(value, self.low), self.high)))
 
     def holds(self, value: float) -> bool:
-        return abs(self.nearest(value) - value) <= self.step * _GRID_TOLERANCE
+        return abs(float(self.nearest(value)) - value) <= self.step * _GRID_TOLERANCE
 
     def at_fraction(self, fraction: float) -> float:
         lowest, highest = self._cells()
@@ -108,60 +109,50 @@ _GRID_TOLERANCE = 1e-8  # of a step, as in Optuna's own check
 
 
 class Space:
-    """Named ranges in a fixed order. `start` holds values for some of the names."""
+    """Named ranges in a fixed order. `start` holds values for some of the names; the others start in the middle."""
 
     def __init__(self, ranges: Mapping[str, Range], start: Values) -> None:
         self.ranges = dict(ranges)
         self.moving = {name for name, each in ranges.items() if each == MOVING}
-        # Every trial converts every name, and most need no conversion.
-        self._plain = {name for name, each in ranges.items() if not each.step and name not in self.moving}
-        self.start = self.point(start, np.array([each.coordinate(each.middle) for each in ranges.values()]))
+        self._start = {name: each.middle for name, each in ranges.items()} | start
 
-    def point(self, values: Values, default: Point) -> Point:
-        """The coordinates of `values`, with those of `default` for the names that it lacks."""
-        pairs = zip(self.ranges.items(), default, strict=True)
-        return np.array(
-            [each.coordinate(each.nearest(values[name])) if name in values else fill for (name, each), fill in pairs],
-            dtype=float,
-        )
+    def point(self, values: Values) -> Point:
+        """The coordinates of `values`, with those of the start for the names that it lacks."""
+        values = self._start | values
+        return np.array([each.coordinate(values[name]) for name, each in self.ranges.items()], dtype=float)
 
-    def values(self, point: Point) -> Values:
-        pairs = zip(self.ranges.items(), point.tolist(), strict=True)
+    def values(self, point: list[float]) -> Values:
+        pairs = zip(self.ranges.items(), point, strict=True)
         return {name: each.value(coordinate) if each.step else coordinate for (name, each), coordinate in pairs}
 
-    def parameter(self, name: str, value: float, distribution: BaseDistribution) -> Any:
-        """What to suggest for `value`, whose range may not be that of `distribution`."""
-        actual = Range.of(distribution)
-        return distribution.to_external_repr(
-            actual.at_fraction(value) if name in self.moving else actual.nearest(value)
-        )
+    def fitted(self, name: str, point: list[float], distribution: BaseDistribution) -> Any:
+        """What to suggest for one parameter of `point`, whose range may not be that of `distribution`."""
+        actual, value = Range.of(distribution), self.ranges[name].value(point[list(self.ranges).index(name)])
+        return distribution.to_external_repr((actual.at_fraction if name in self.moving else actual.nearest)(value))
 
-    def holds(self, values: Values) -> bool:
-        return all(name in self.ranges and self.ranges[name].holds(value) for name, value in values.items())
+    def holds(self, trial: FrozenTrial) -> bool:
+        values = values_in(trial, self.ranges).items()
+        return bool(values) and all(name in self.ranges and self.ranges[name].holds(value) for name, value in values)
 
-    def was_evaluated(self, values: Values, trial: FrozenTrial) -> bool:
-        """Whether `trial` ran with `values`, in all the parameters that it used."""
-        return all(
-            used == values[name] if name in self._plain else self._was_used(name, values[name], trial)
-            for name, used in trial.params.items()
-            if name in values
-        )
+    def was_evaluated(self, point: Point, trial: FrozenTrial) -> bool:
+        """Whether `trial` ran at `point`, in all the parameters that it used."""
+        values = self.values(point.tolist())
+        for name in self.moving & trial.params.keys():
+            values[name] = Range.of(trial.distributions[name]).at_fraction(values[name])
+        return all(value_in(trial, name) == float(values[name]) for name in trial.params if name in values)
 
-    def _was_used(self, name: str, value: float, trial: FrozenTrial) -> bool:
-        if name in self.moving:
-            value = Range.of(trial.distributions[name]).at_fraction(value)
-        return value_in(trial, name) == float(value)
+
+def natural_order(name: str) -> tuple[list[str | int], str]:
+    """A sort key that puts x2 before x10. Not every storage keeps the order in which names were suggested."""
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))], name
 
 
 def value_in(trial: FrozenTrial, name: str) -> float:
     return float(trial.distributions[name].to_internal_repr(trial.params[name]))
 
 
-def values_in(trial: FrozenTrial, names: Iterable[str], ranges: Mapping[str, Range]) -> Values:
-    """The trial's values for `names`, as fractions where `ranges` says that the range moves."""
-    return {
-        name: Range.of(trial.distributions[name]).fraction_of(value_in(trial, name))
-        if ranges.get(name) == MOVING
-        else value_in(trial, name)
-        for name in names
-    }
+def values_in(trial: FrozenTrial, ranges: Mapping[str, Range]) -> Values:
+    """The trial's values, as fractions where `ranges` says that the range moves."""
+    values = {name: value_in(trial, name) for name in trial.params}
+    moving = (name for name in values if ranges.get(name) == MOVING)
+    return values | {name: Range.of(trial.distributions[name]).fraction_of(values[name]) for name in moving}

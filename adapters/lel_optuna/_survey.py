@@ -1,71 +1,73 @@
 """The search space, as the finished trials reveal it."""
 
-import re
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Mapping
 
 from optuna.distributions import BaseDistribution
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from lel_optuna import _host
-from lel_optuna._log import Log
-from lel_optuna._space import MOVING, Range
+from lel_optuna._space import MOVING, Range, Space, value_in
 
 # A person changes a range now and then. One that changes this often within so few trials depends on other parameters.
 _MOVING_CHANGES, _MOVING_WINDOW = 3, 50
+# A space seldom branches on a parameter with more levels than this.
+_MOST_BRANCHES = 20
+_CONSTRAINED = "lel:constraints"  # stands among a trial's names if it has constraints, which can be inactive too
 
 
 class Survey:
-    """Every parameter ever seen, with its latest distribution.
-
-    Optuna's own intersection of spaces would drop a parameter for good once a single trial lacks it.
-    """
+    """Every parameter ever seen, with its latest distribution. Optuna's intersection would drop conditional ones."""
 
     def __init__(self, declared: Mapping[str, BaseDistribution]) -> None:
         self.distributions: dict[str, BaseDistribution] = {}
         self.ranges: dict[str, Range] = {}
         self.constraints: set[str] = set()
+        self.seen: dict[str, int] = {}  # the first trial that was seen to have each name
+        self.conditional: set[str] = set()  # a trial that lacks one of these shows the present objective all the same
+        self._levels: dict[str, set[float]] = defaultdict(set)
         self._authority: dict[str, tuple[bool, int]] = {}
-        self._changes: dict[str, deque[int]] = defaultdict(lambda: deque(maxlen=_MOVING_CHANGES))
-        self._cursor = 0
+        self._changes: dict[str, list[int]] = defaultdict(list)
         self.expect(declared)
 
     def expect(self, distributions: Mapping[str, BaseDistribution]) -> None:
         """Take these distributions for names that no trial has shown."""
-        for name, distribution in distributions.items():
-            if name not in self.distributions:
-                self._set(name, distribution, (True, -1))
+        for name in distributions.keys() - self.distributions.keys():
+            self._set(name, distributions[name], (True, -1))
 
-    def update(self, log: Log) -> None:
-        for number in log.finished[self._cursor :]:
-            self._take_in(log.trials[number], ran_here(log, number))
-        self._cursor = len(log.finished)
-
-    def _take_in(self, trial: FrozenTrial, trusted: bool) -> None:
-        self.constraints.update(_host.constraints_of(trial))
-        authority = (trusted, trial.number)
+    def take_in(self, trial: FrozenTrial, ran_here: bool) -> None:
+        """`ran_here`: unlike one that came through `add_trial`, the trial surely ran this study's objective."""
+        names, new_branch = _names_in(trial), False
         for name, distribution in trial.distributions.items():
-            if name not in self.distributions:
-                self._set(name, distribution, authority)
-            elif authority > self._authority[name]:
-                self._authority[name] = authority
-                if distribution != self.distributions[name]:
-                    if trusted:
-                        self._changes[name].append(trial.number)
-                    self._set(name, distribution, authority)
+            if name not in self._authority or (ran_here, trial.number) > self._authority[name]:
+                self._set(name, distribution, (ran_here, trial.number))
+            allowed, levels = self.ranges[name], self._levels[name]
+            if trial.state == TrialState.COMPLETE and allowed.high - allowed.low < allowed.step * _MOST_BRANCHES:
+                new_branch |= bool(levels) and value_in(trial, name) not in levels
+                levels.add(value_in(trial, name))
+        # Names that come or go with a new level are conditional. Otherwise a new name means a new objective.
+        if new_branch:
+            self.conditional |= names ^ self.seen.keys()
+        elif ran_here and trial.state == TrialState.COMPLETE:
+            self.conditional.update(name for name in self.seen.keys() - names if self.seen[name] < trial.number)
+        self.seen |= dict.fromkeys(names - self.seen.keys(), trial.number)
+        self.constraints.update(_host.constraints_of(trial))
+
+    def fits(self, trial: FrozenTrial, space: Space) -> bool:
+        """Whether a trial shows a value of the present objective in `space`."""
+        lacking = {*space.ranges, *self.seen.keys() & {_CONSTRAINED}} - _names_in(trial)
+        return lacking <= self.conditional and space.holds(trial)
 
     def _set(self, name: str, distribution: BaseDistribution, authority: tuple[bool, int]) -> None:
-        changes = self._changes.get(name, ())
-        moving = len(changes) == _MOVING_CHANGES and max(changes) - min(changes) < _MOVING_WINDOW
-        self.ranges[name] = MOVING if moving or self.ranges.get(name) == MOVING else Range.of(distribution)
-        self.distributions[name], self._authority[name] = distribution, authority
+        self._authority[name] = authority
+        if distribution != self.distributions.get(name):
+            if authority[0] and name in self.distributions:
+                self._changes[name].append(authority[1])
+            changes = self._changes[name][-_MOVING_CHANGES:]
+            moving = len(changes) == _MOVING_CHANGES and changes[-1] - changes[0] < _MOVING_WINDOW
+            self.ranges[name] = MOVING if moving or self.ranges.get(name) == MOVING else Range.of(distribution)
+            self.distributions[name] = distribution
 
 
-def ran_here(log: Log, number: int) -> bool:
-    """Whether the trial surely ran this study's objective, unlike one that came through `add_trial`."""
-    return number in log.steps or _host.was_enqueued(log.trials[number])
-
-
-def natural_order(name: str) -> tuple[list[str | int], str]:
-    """A sort key that puts x2 before x10. Not every storage keeps the order in which names were suggested."""
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))], name
+def _names_in(trial: FrozenTrial) -> set[str]:
+    return {*trial.params, _CONSTRAINED} if _host.constraints_of(trial) else set(trial.params)

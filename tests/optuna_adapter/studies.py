@@ -28,6 +28,20 @@ def pairs(trial, d=6):
     return float(np.sum(10 * (z[1::2] - z[::2] ** 2) ** 2 + z[::2] ** 2))
 
 
+def branching(trial):
+    kind = trial.suggest_categorical("kind", ["a", "b", "c"])
+    inner = sum((trial.suggest_float(f"{kind}{i}", -1, 1) - 0.3) ** 2 for i in range(3))
+    return sphere(trial, 2) + inner / 10 + (kind != "c")
+
+
+def varied(trial):
+    """Makes the search restart, skip inactive parameters, fail and take a logarithm."""
+    value = pairs(trial, 2) + np.log(trial.suggest_float("rate", 1e-4, 1, log=True) / 0.03) ** 2
+    if trial.number > 12 and trial.suggest_categorical("extra", [False, True]):
+        value += trial.suggest_int("n", 1, 50, log=True)
+    return np.nan if trial.number % 11 == 5 else value
+
+
 PAIRS = {("x0", "x1"), ("x2", "x3"), ("x4", "x5")}
 
 
@@ -53,10 +67,11 @@ def run(objective, trials, **options):
     return study
 
 
-def open_storage(path):
-    if path.suffix == ".db":
-        return optuna.storages.RDBStorage(f"sqlite:///{path}", engine_kwargs={"connect_args": {"timeout": 120}})
-    return JournalStorage(JournalFileBackend(str(path)))
+def open_storage(address):
+    if "://" not in address:
+        return JournalStorage(JournalFileBackend(address))
+    patient = {"connect_args": {"timeout": 120}} if address.startswith("sqlite") else {}
+    return optuna.storages.RDBStorage(address, engine_kwargs=patient)
 
 
 def points(study):
@@ -82,9 +97,3 @@ def is_one_search(study):
 def spent(study):
     """How many results the optimizer has had, by purpose."""
     return {purpose: int(counts[-1]) for purpose, counts in study.sampler.structure(study).progress.spent.items()}
-
-
-def work(path, trials):
-    """What each process of a shared study runs."""
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    run(lambda trial: sphere(trial, 3), trials, storage=open_storage(path))

@@ -10,7 +10,7 @@ from optuna.distributions import FloatDistribution
 
 from lel_optuna import LELSampler
 from lel_plugins import LEL, PaperSettings
-from optuna_adapter.studies import PAIRS, box, edges, new_study, pairs, points, run, sphere, starts
+from optuna_adapter.studies import PAIRS, box, edges, new_study, pairs, points, run, sphere, starts, varied
 
 
 def test_the_study_asks_the_points_of_a_manual_loop():
@@ -30,9 +30,12 @@ def test_it_solves_a_problem_and_names_its_structure(storage):
     assert edges(LELSampler(method="paper").structure(study)) == PAIRS
 
 
-def test_reading_the_structure_does_not_change_the_run():
+def test_reading_the_structure_or_a_recommendation_does_not_change_the_run():
+    def recommend_once(study, trial):
+        return trial.number == 70 and study.sampler.recommend(study)
+
     study = new_study()
-    study.optimize(pairs, n_trials=150, callbacks=[lambda study, _: study.sampler.structure(study)])
+    study.optimize(pairs, n_trials=150, callbacks=[lambda study, _: study.sampler.structure(study), recommend_once])
     assert points(study) == points(run(pairs, 150))
 
 
@@ -138,6 +141,25 @@ def test_x0_outside_a_learned_range_is_refused():
         run(sphere, 1, x0={"x1": 7})
 
 
-def test_without_optuna_the_import_says_how_to_install_it():
-    code = "import sys; sys.modules['optuna'] = None; import lel_optuna"
-    assert "pip install" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+@pytest.mark.parametrize(
+    ("setup", "message"),
+    [
+        ("sys.modules['optuna'] = None", "needs Optuna. Install"),
+        ("import optuna; optuna.__version__ = '2.10.1'", "not 2.10.1"),
+    ],
+)
+def test_without_a_recent_optuna_the_import_says_how_to_install_it(setup, message):
+    code = f"import sys; {setup}; import lel_optuna"
+    error = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    assert message in error
+    assert "pip install" in error
+
+
+def test_without_noise_the_best_trial_is_recommended_even_if_it_is_the_last():
+    study = run(varied, 10)
+    study.enqueue_trial({"x0": 0.59, "x1": 1.93, "rate": 0.03})
+    study.optimize(varied, n_trials=1)
+    assert study.best_trial.number == 10
+    assert study.sampler.recommend(study) == LELSampler(sigma=0.1).recommend(study) == study.best_params
+    with pytest.raises(ValueError, match="no complete trial"):
+        LELSampler(search_space=box(2)).recommend(new_study())

@@ -8,7 +8,20 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 
 from lel_optuna import LELSampler
 from lel_optuna._space import Range
-from optuna_adapter.studies import PAIRS, box, edges, new_study, pairs, points, run, spent, sphere, starts
+from optuna_adapter.studies import (
+    PAIRS,
+    box,
+    branching,
+    edges,
+    new_study,
+    pairs,
+    points,
+    records,
+    run,
+    spent,
+    sphere,
+    starts,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 
@@ -104,15 +117,24 @@ def test_the_first_trial_is_the_same_whether_or_not_the_space_is_declared():
 
 
 def test_a_conditional_space_is_optimized_without_repeating_trials():
-    def objective(trial):
-        kind = trial.suggest_categorical("kind", ["a", "b", "c"])
-        inner = sum((trial.suggest_float(f"{kind}{i}", -1, 1) - 0.3) ** 2 for i in range(3))
-        return sphere(trial, 2) + inner / 10 + (kind != "c")
-
-    study = run(objective, 500)
+    study = run(branching, 500)
     assert study.best_value < 1e-4
     assert len(starts(study)) <= 3
     assert len(set(points(study))) > 0.95 * 500
+
+
+def layered(trial):
+    layers = trial.suggest_int("layers", 1, 3)
+    return sum((trial.suggest_float(f"width{i}", 0, 1) - 0.7) ** 2 - 1 for i in range(layers))
+
+
+@pytest.mark.parametrize("objective", [branching, layered])
+def test_a_space_that_grows_by_a_branch_stays_a_run_with_no_start_and_keeps_all_results(objective):
+    study = run(objective, 150)
+    assert len(starts(study)) > 1
+    for number in starts(study):
+        assert set(records(study)[number]["start"]["values"]) == {None}
+        assert records(study)[number]["told"] == [[0, number - 1]]
 
 
 def test_a_new_parameter_keeps_the_best_point_and_the_graph():
@@ -161,6 +183,26 @@ def test_a_range_that_depends_on_another_parameter_does_not_keep_restarting():
 def test_the_objective_overrules_a_declared_space():
     study = run(sphere, 200, search_space={"x0": FloatDistribution(3, 50)})
     assert study.best_value < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("declared", "actual", "best"),
+    [
+        (FloatDistribution(0, 9), FloatDistribution(1, 9, log=True), 1),
+        (FloatDistribution(1, 9, log=True), FloatDistribution(-1, 9), -1),
+        (FloatDistribution(1, 9), IntDistribution(1, 9), 1),
+        (IntDistribution(1, 9), FloatDistribution(0.5, 9), 0.5),
+        (CategoricalDistribution([5, 3, 4, 6, 7]), CategoricalDistribution([4, 2]), 2),
+        (CategoricalDistribution([2, 4]), CategoricalDistribution([4, 2]), 2),
+        (CategoricalDistribution([2, 4]), IntDistribution(3, 9), 3),
+    ],
+)
+def test_the_objective_overrules_a_declared_distribution_of_another_kind(declared, actual, best):
+    study = new_study(search_space={"p": declared}, x0={"p": 4})
+    for _ in range(40):
+        trial = study.ask({"p": actual})
+        study.tell(trial, trial.params["p"])
+    assert (study.trials[0].params, study.best_params) == ({"p": 4}, {"p": best})
 
 
 def test_an_added_trial_with_other_bounds_changes_nothing():

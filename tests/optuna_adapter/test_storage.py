@@ -1,8 +1,8 @@
 """The storage is the truth: resuming, pickles, the record's format, and the way on when a replay disagrees."""
 
 import json
-import logging
 import pickle
+from copy import deepcopy
 from pathlib import Path
 from unittest import mock
 
@@ -11,10 +11,9 @@ import optuna
 import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from lel_optuna import _record, _search
+from lel_optuna import _host, _record
 from lel_plugins import LEL
 from optuna_adapter.studies import (
-    PAIRS,
     box,
     edges,
     is_one_search,
@@ -26,29 +25,10 @@ from optuna_adapter.studies import (
     run,
     sphere,
     starts,
+    varied,
 )
 
 FIXTURES = Path(__file__).parent / "fixtures"
-
-
-def varied(trial):
-    """Makes the search restart, skip inactive parameters, fail and take a logarithm."""
-    value = pairs(trial, 2) + np.log(trial.suggest_float("rate", 1e-4, 1, log=True) / 0.03) ** 2
-    if trial.number > 12 and trial.suggest_categorical("extra", [False, True]):
-        value += trial.suggest_int("n", 1, 50, log=True)
-    return np.nan if trial.number % 11 == 5 else value
-
-
-def other_arithmetic():
-    """Optimizers built within this context stand in for those of another release or machine."""
-    return mock.patch.object(_search, "LEL", lambda bounds, seed, **options: LEL(bounds, seed=seed + 1, **options))
-
-
-@pytest.mark.parametrize("file", ["journal.log", "sqlite.db"])
-def test_a_new_sampler_continues_exactly(tmp_path, file):
-    for _ in range(2):
-        study = run(varied, 20, storage=open_storage(tmp_path / file))
-    assert points(study) == points(run(varied, 40))
 
 
 @pytest.mark.parametrize("method", ["probing", "paper"])
@@ -75,7 +55,7 @@ def test_a_search_keeps_its_seed_and_may_change_its_budget(storage):
 
 
 def test_pickled_copies_of_a_study_get_distinct_points_and_all_count(tmp_path):
-    study = run(sphere, 10, storage=open_storage(tmp_path / "journal.log"))
+    study = run(sphere, 10, storage=open_storage(str(tmp_path / "journal.log")))
     copies = [pickle.loads(pickle.dumps(study)) for _ in range(4)]
     trials = [copy.ask() for copy in copies]
     for copy, trial, value in zip(copies, trials, [sphere(trial) for trial in trials], strict=True):
@@ -132,26 +112,33 @@ def test_a_proposal_reads_no_more_trials_as_the_study_grows(storage):
     assert 0 < counts[-1] <= counts[1]
 
 
-def test_a_replay_that_disagrees_gives_a_warm_start_with_the_stored_graph(storage, caplog):
-    with other_arithmetic():
-        best = run(pairs, 700, storage=storage).best_params
-    with caplog.at_level(logging.INFO, "lel_optuna"):
-        study = run(pairs, 1, storage=storage)
-    assert "warm start" in caplog.text
-    assert records(study)[700]["start"]["values"] == list(best.values())
-    assert edges(study.sampler.structure(study)) == PAIRS
-    assert starts(run(pairs, 20, storage=storage)) == [1, 700]
+def test_a_long_study_is_resumed_from_its_latest_state(storage):
+    run(varied, 300, storage=storage)
+    with mock.patch.object(LEL, "ask", autospec=True, side_effect=LEL.ask) as ask:
+        study = run(varied, 5, storage=storage)
+    assert ask.call_count < 150
+    assert sum("state" in record or "parts" in record for record in records(study)) == 1
+    assert points(study) == points(run(varied, 305))
 
 
-def test_workers_that_disagree_run_a_search_each_and_share_results(storage):
-    ours, theirs = new_study(storage), new_study(storage)
-    for _ in range(200):
-        ours.optimize(sphere, n_trials=1)
-        with other_arithmetic():
-            theirs.optimize(sphere, n_trials=1)
-    assert len(starts(ours)) <= 3
-    assert ours.sampler.structure(ours).progress.evaluations[-1] == 398
-    assert ours.best_value < 1e-6
+def test_a_database_that_drops_microseconds_still_holds_the_same_study(storage, monkeypatch):
+    study = run(sphere, 3, storage=storage)
+    read = _host.read_trials
+
+    def read_again_from_mysql(*arguments):
+        trials = deepcopy(read(*arguments))
+        for trial in trials.values():
+            trial.datetime_start = trial.datetime_start.replace(microsecond=0)
+        monkeypatch.setattr(_host, "read_trials", read_from_the_cache)
+        return trials
+
+    def read_from_the_cache(*arguments):
+        monkeypatch.setattr(_host, "read_trials", read_again_from_mysql)
+        return read(*arguments)
+
+    monkeypatch.setattr(_host, "read_trials", read_from_the_cache)
+    study.optimize(sphere, n_trials=5)
+    assert starts(study) == [1]
 
 
 def test_another_method_takes_over_a_stored_study(storage):
@@ -165,7 +152,10 @@ def test_another_method_takes_over_a_stored_study(storage):
     "damage",
     [
         lambda record: "text",
-        lambda record: record | {"version": 2},
+        lambda record: record | {"version": 3},
+        lambda record: record | {"after": record["before"]},
+        lambda record: record | {"state": "text"},
+        lambda record: record | {"served": [1]},
         lambda record: record | {"told": [[0, 10**12]]},
         lambda record: record | {"told": [[500, 600]]},
         lambda record: record | {"parts": 2},

@@ -8,7 +8,19 @@ import pytest
 from optuna.trial import TrialState
 
 from lel_plugins import LEL
-from optuna_adapter.studies import box, new_study, offsets, pairs, points, records, run, spent, sphere, starts
+from optuna_adapter.studies import (
+    box,
+    branching,
+    new_study,
+    offsets,
+    pairs,
+    points,
+    records,
+    run,
+    spent,
+    sphere,
+    starts,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 
@@ -28,16 +40,21 @@ def told(monkeypatch):
     return calls
 
 
+def retry(study, lost):
+    """What Optuna does with a trial whose heartbeat has stopped."""
+    study.tell(lost, state=TrialState.FAIL)
+    storages = optuna.storages
+    callback = getattr(storages, "RetryHeartbeatStaleTrialCallback", None) or storages.RetryFailedTrialCallback
+    callback()(study, study.trials[lost.number])
+
+
 def test_enqueued_partly_enqueued_and_retried_trials_count_once_at_their_true_points(told):
     study = run(pairs, 15)
     study.enqueue_trial(dict.fromkeys(box(6), 0.25))
     study.enqueue_trial({"x2": 0.5})
     study.optimize(pairs, n_trials=3)
     lost = study.ask(box(6))
-    study.tell(lost, state=TrialState.FAIL)
-    storages = optuna.storages
-    retry = getattr(storages, "RetryHeartbeatStaleTrialCallback", None) or storages.RetryFailedTrialCallback
-    retry()(study, study.trials[lost.number])
+    retry(study, lost)
     study.optimize(pairs, n_trials=10)
 
     trials = study.trials
@@ -58,15 +75,31 @@ def test_trials_that_are_no_points_of_the_space_are_not_told(told):
     assert [value for _, value in told] == [study.trials[number].value for number in (0, 1, 2, 3, 4, 7)]
 
 
-def test_a_study_of_another_sampler_is_continued_from_its_best_trial(told):
+@pytest.mark.parametrize("objective", [sphere, branching])
+def test_a_study_of_another_sampler_is_told_whole_to_a_run_with_no_start(told, objective):
     study = new_study()
     sampler, study.sampler = study.sampler, optuna.samplers.RandomSampler(0)
-    study.optimize(sphere, n_trials=30)
-    best, study.sampler = study.best_params, sampler
-    study.optimize(sphere, n_trials=1)
-    assert len(told) == 30
-    assert records(study)[30]["start"]["values"] == list(best.values())
-    assert len(set(points(study))) == 31
+    study.optimize(objective, n_trials=40)
+    study.sampler = sampler
+    study.optimize(objective, n_trials=1)
+    assert [value for _, value in told[:40]] == [trial.value for trial in study.trials[:40]]
+    assert set(records(study)[40]["start"]["values"]) == {None}
+    assert len(set(points(study))) == 41
+
+
+def test_in_a_conditional_space_retried_trials_and_those_of_other_samplers_are_told():
+    study = run(branching, 30)
+    lost = study.ask()
+    branching(lost)
+    retry(study, lost)
+    study.optimize(branching, n_trials=1)
+    sampler, study.sampler = study.sampler, optuna.samplers.RandomSampler(0)
+    study.optimize(branching, n_trials=1)
+    study.sampler = sampler
+    study.optimize(branching, n_trials=1)
+    assert records(study)[33]["told"][-1][1] == 32
+    assert records(study)[33]["told"][0][0] <= 30
+    assert len(records(study)[33]["told"]) == 1
 
 
 def test_records_copied_with_their_trials_are_not_followed():

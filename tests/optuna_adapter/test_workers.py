@@ -1,14 +1,17 @@
 """Batches, threads and processes on one study."""
 
-import multiprocessing
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
 from optuna.trial import TrialState
 
-from lel_optuna import _log, _record
+from lel_optuna import _host, _log, _record
+from lel_plugins import LEL
 from optuna_adapter.studies import (
     box,
     is_one_search,
@@ -21,7 +24,6 @@ from optuna_adapter.studies import (
     spent,
     sphere,
     starts,
-    work,
 )
 
 
@@ -69,11 +71,11 @@ def test_samplers_that_claim_the_turn_at_the_same_moment_take_it_one_by_one(stor
     run(pairs, 5, storage=storage)
     together, claim, claimed = threading.Barrier(4), _record.claim, set()
 
-    def claim_together(trial, raised):
+    def claim_together(trial, search, raised):
         if trial not in claimed:
             claimed.add(trial)
             together.wait(600)
-        return claim(trial, raised)
+        return claim(trial, search, raised)
 
     monkeypatch.setattr(_record, "claim", claim_together)
     workers, start = [new_study(storage) for _ in range(4)], threading.Barrier(4)
@@ -88,22 +90,55 @@ def test_samplers_that_claim_the_turn_at_the_same_moment_take_it_one_by_one(stor
     assert_shared_search(workers[0], 65)
 
 
-@pytest.mark.parametrize(("file", "trials"), [("journal.log", 40), ("sqlite.db", 15)])
-def test_four_processes_run_one_search(tmp_path, file, trials):
-    study = new_study(open_storage(tmp_path / file))
-    with ProcessPoolExecutor(4, multiprocessing.get_context("spawn")) as pool:
-        list(pool.map(work, [tmp_path / file] * 4, [trials] * 4))
-    assert len(set(points(study))) > 0.95 * 4 * trials
-    # On a starved machine a process can be given up for dead, which may cost a second branch.
-    assert is_one_search(study) or any("overtook" in record for record in records(study))
-    study.optimize(lambda trial: sphere(trial, 3), n_trials=1)
-    assert sum(spent(study).values()) == 4 * trials
+class Distant:
+    """A storage 5 ms away, which counts the calls."""
+
+    def __init__(self, storage):
+        self.storage, self.calls = storage, Counter()
+
+    def __getattr__(self, name):
+        def call(*arguments, **keywords):
+            self.calls[name] += 1
+            time.sleep(0.005)
+            return getattr(self.storage, name)(*arguments, **keywords)
+
+        return call
+
+
+def test_a_crowd_of_workers_is_served_with_few_reads_and_writes(storage, monkeypatch):
+    monkeypatch.setattr(_log, "PATIENCE_SECONDS", 600)
+    monkeypatch.setattr(_log, "_LONGEST_PAUSE", 600)  # or a starved machine would read more
+    workers = [new_study(storage, search_space=box(3), x0={"x0": 1.0}) for _ in range(32)]
+    for worker in workers:
+        worker._storage = Distant(storage)
+    with ThreadPoolExecutor(32) as pool:
+        list(pool.map(lambda worker: worker.optimize(lambda trial: sphere(trial, 3), n_trials=8), workers))
+    study, calls = new_study(storage), sum((worker._storage.calls for worker in workers), Counter())
+    assert_shared_search(study, 256)
+    assert calls["set_trial_system_attr"] <= 4 * 256
+    assert calls["get_all_trials"] <= 8 * 256
+    for record in records(study):
+        for number, point in record.get("served", {}).items():
+            assert list(storage.get_trial(int(number)).params.values()) == point
+
+
+def test_a_waiting_trial_gets_its_point_from_the_holder_of_the_turn_without_a_replay(storage, monkeypatch):
+    holder, waiter = run(pairs, 10, storage=storage), new_study(storage)
+    turn, name = holder.ask(), records(holder)[1]["before"]
+    _host.write(holder, turn, _record.claim(10, name, True))
+    monkeypatch.setattr(_log.time, "sleep", lambda _: holder.tell(turn, pairs(turn)))
+    with mock.patch.object(LEL, "ask", autospec=True, side_effect=LEL.ask) as ask:
+        waiter.optimize(pairs, n_trials=1)
+    assert ask.call_count == 2
+    assert records(holder)[10]["served"] == {"11": list(holder.trials[11].params.values())}
+    holder.optimize(pairs, n_trials=1)
+    assert spent(holder)["not asked"] == 1
 
 
 def test_a_process_that_died_in_its_turn_is_waited_for_once(storage, monkeypatch):
     monkeypatch.setattr(_log, "PATIENCE_SECONDS", 0.02)
     study = run(pairs, 10, storage=storage)
-    storage.set_trial_system_attr(study.ask()._trial_id, "lel", _record.claim(10, True))
+    _host.write(study, study.ask(), _record.claim(10, records(study)[1]["before"], True))
     study.optimize(pairs, n_trials=3)
     run(pairs, 3, storage=storage)
     assert [record.get("overtook") for record in records(study)[11:]] == [[10]] + [None] * 5
@@ -129,7 +164,7 @@ def test_a_process_given_up_for_dead_rejoins_when_it_wakes(storage, monkeypatch)
 
 
 def test_a_step_that_is_read_before_the_results_it_tells_is_not_a_disagreement(tmp_path, monkeypatch):
-    storage = open_storage(tmp_path / "journal.log")
+    storage = open_storage(str(tmp_path / "journal.log"))
     reader = run(pairs, 10, storage=storage)
     run(pairs, 2, storage=storage)
     torn, get_all_trials = reader.trials, storage.get_all_trials
