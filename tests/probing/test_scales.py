@@ -108,3 +108,12 @@ def test_units_hardly_change_the_evaluations_needed(name, side):
 def test_a_tiny_start_near_a_stationary_point_is_not_taken_for_a_tiny_scale(function, bounds):
     result = solve(lambda x: function(x) - 4, [bounds] * 4, x0=[1e-6, 2e-6, 3e-6, 1e-6], target=-4 + 1e-8, budget=250)
     assert result.fun < -4 + 1e-8
+
+
+def test_a_narrow_valley_between_an_amplitude_and_a_rate():
+    times = np.linspace(80, 760, 14)
+
+    def misfit(x):
+        return np.sum((x[0] * -np.expm1(-x[1] * times) - 240 * -np.expm1(-5.5e-4 * times)) ** 2)
+
+    assert solve(misfit, None, x0=[500, 1e-4], target=1e-6, budget=200).fun < 1e-6

@@ -7,6 +7,7 @@ from lel_plugins._methods.probing.searches.model.descent import Descent
 from lel_plugins._methods.probing.searches.model.line_search import KinkSearch, LineSearch, next_step
 from lel_plugins._methods.probing.searches.model.quadratic import Model
 from lel_plugins._methods.probing.searches.model.stencil import Stencil
+from lel_plugins._methods.probing.searches.model.valley import Path, along_valley
 from parts import base_at, box, chain, drive, rosenbrock, springs
 
 HESSIAN = np.array([[4, 1, 0], [1, 6, -2], [0, -2, 8.0]])
@@ -79,7 +80,9 @@ def test_the_next_step_is_the_vertex_of_the_parabola():
 
 def test_a_line_search_follows_the_bounds_into_the_corner():
     slopes = np.array([1, 0.1, 0.01])
-    search = LineSearch(box(3), base_at(slopes.dot, np.zeros(3)), np.arange(3), -slopes, -slopes @ slopes, 0.3, 0)
+    search = LineSearch(
+        box(3), base_at(slopes.dot, np.zeros(3)), np.arange(3), Path(0, -slopes), -slopes @ slopes, 0.3, 0
+    )
     drive(search, slopes.dot)
     assert search.best.x.tolist() == [-1, -1, -1]
 
@@ -88,9 +91,20 @@ def test_a_kink_search_ends_beyond_the_kink():
     def vee(x):
         return abs(x[0] - 0.3)
 
-    search = KinkSearch(box(1), base_at(vee, [0]), np.arange(1), np.array([0.1]), -0.1, 0.3, 0)
+    search = KinkSearch(box(1), base_at(vee, [0]), np.arange(1), Path(0, np.array([0.1])), -0.1, 0.3, 0)
     drive(search, vee)
     assert 0.3 < search.best.x[0] < 0.6
+
+
+def test_a_step_along_a_curved_valley_stays_near_its_floor():
+    # 1e4 (x y - 1)^2 + 0.01 (x - 3)^2 on its floor at (1, 1), having come from x = 0.99.
+    curvature = Curvature.from_measurement(
+        np.array([2e4 + 0.02, 2e4]), EDGES[:, :1], np.array([2e4]), np.zeros(2), np.ones(2)
+    )
+    step, back = np.array([0.02, -0.02]), np.array([-0.01, 1 / 0.99 - 1])
+    path = along_valley(curvature, step, back, np.array([-0.0402, 0]), np.ones(2, dtype=bool))
+    assert path.at(3.0)[0] == pytest.approx(0.06, rel=0.1)
+    assert abs(np.prod(1 + path.at(3.0)) - 1) < 0.1 * abs(np.prod(1 + 3 * step) - 1)
 
 
 def test_one_newton_step_solves_a_sparse_quadratic():

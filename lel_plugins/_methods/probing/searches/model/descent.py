@@ -14,9 +14,7 @@ _SIGNIFICANT = 3.0
 _SPENT = 0.01
 # A move within this share of the one planned was bent by no bound and no grid.
 _STRAIGHT = 1e-3
-# No first trial moves a variable by more than this share of its range.
-_LONGEST_MOVE = 0.5
-# The dearer a gradient, the more a precise line search is worth: the tolerance is this over the interval's size.
+# The costlier a gradient, the more a precise line search is worth: the tolerance is this over the interval's size.
 _TOLERANCE_BY_SIZE, _LOOSEST, _TIGHTEST = 3.0, 0.3, 0.05
 
 
@@ -65,14 +63,13 @@ class Descent(Searcher):
     def _search(self, hold_integers: bool = False) -> None:
         domain, noise = self.model.domain, self.noise.at(self.best.value)
         self.integers_held = hold_integers
-        step, slope = self.model.newton_step(hold_integers)
+        path, slope = self.model.newton_step(hold_integers)
         if not _SIGNIFICANT * noise < -slope / 2 < np.inf:
             self._recover()
             return
-        scale = min(1.0, _LONGEST_MOVE / np.abs(step / self.model.width).max())
-        tolerance = min(max(_TOLERANCE_BY_SIZE / len(step), _TIGHTEST), _LOOSEST)
+        tolerance = min(max(_TOLERANCE_BY_SIZE / len(self.variables), _TIGHTEST), _LOOSEST)
         kind = KinkSearch if self.model.kinks.kinked else LineSearch
-        self.stage = kind(domain, self.best, self.variables, scale * step, scale * slope, tolerance, noise)
+        self.stage = kind(domain, self.best, self.variables, path, slope, tolerance, noise)
 
     def _after_search(self, search: LineSearch) -> None:
         self.blocked = search.met_a_failure()
@@ -80,7 +77,7 @@ class Descent(Searcher):
         if gain > self.noise.at(self.best.value):
             self.last_gain, self.last_move = gain, (search.best.x - self.best.x)[self.variables]
             self.best = search.best
-            planned = search.step * search.direction
+            planned = search.step * search.path.tangent
             bend = np.abs(self.last_move - planned) / self.model.width
             straight = bool(bend.max() < _STRAIGHT * np.abs(planned / self.model.width).max())
             self.model.record(gain, len(search.points), self.last_move, search.step, straight)
@@ -90,7 +87,7 @@ class Descent(Searcher):
                 self._measure(self.best.value)
             else:
                 self.done = True
-        elif not self.integers_held and search.direction[self.model.domain.level[self.variables] > 0].any():
+        elif not self.integers_held and search.path.at(1.0)[self.model.domain.level[self.variables] > 0].any():
             self._search(hold_integers=True)
         else:
             self._recover(searched=True)

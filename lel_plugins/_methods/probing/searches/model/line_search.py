@@ -6,6 +6,7 @@ With the slope s at 0 and a rise r at the step t, the vertex lies at -s t^2 / (2
 import math
 
 from lel_plugins._domain import Domain
+from lel_plugins._methods.probing.searches.model.valley import Path
 from lel_plugins._operator import Base, Probe, Round, Searcher
 from lel_plugins._types import Floats, Indices
 
@@ -48,14 +49,14 @@ class LineSearch(Searcher):
         domain: Domain,
         base: Base,
         variables: Indices,
-        direction: Floats,
+        path: Path,
         slope: float,
         tolerance: float,
         noise: float,
     ) -> None:
         super().__init__(base, variables)
         self.domain = domain
-        self.direction = direction
+        self.path = path
         self.slope = slope
         self.tolerance = tolerance
         self.noise = noise
@@ -94,7 +95,7 @@ class LineSearch(Searcher):
         return step, -self.slope * step < self.noise or self.seen >= _MOST_RETREATS + self.spares
 
     def _is_clipped(self, step: float) -> bool:
-        values = self.base.x[self.variables] + step * self.direction
+        values = self.base.x[self.variables] + self.path.at(step)
         return bool(((values < self.domain.low[self.variables]) | (values > self.domain.high[self.variables])).any())
 
     def met_a_failure(self) -> bool:
@@ -111,7 +112,7 @@ class LineSearch(Searcher):
         return None
 
     def _try(self, step: float) -> Probe:
-        values = self.domain.snap(self.base.x[self.variables] + step * self.direction, self.variables)
+        values = self.domain.snap(self.base.x[self.variables] + self.path.at(step), self.variables)
         self.points[step] = self.base.moved(self.variables, values)
         return self.round.probe(step, self.points[step])
 

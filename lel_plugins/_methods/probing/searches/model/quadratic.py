@@ -14,6 +14,7 @@ from lel_plugins._methods.probing.noise import Noise
 from lel_plugins._methods.probing.searches.model.curvature import Curvature
 from lel_plugins._methods.probing.searches.model.kinks import KinkWatch
 from lel_plugins._methods.probing.searches.model.stencil import Stencil, difference_steps
+from lel_plugins._methods.probing.searches.model.valley import Path, along_valley
 from lel_plugins._operator import Base
 from lel_plugins._structure.evidence import WideDifferences
 from lel_plugins._types import Floats, Indices, Mask
@@ -33,8 +34,10 @@ _MOST_GAINS = 400
 
 # With no curvature to go by, the first step moves the steepest variable by this share of its range.
 _FIRST_MOVE = 0.1
-# The first trust radius of a measured model, as a share of the range, when it is convex and when it is not.
-_CONVEX_RADIUS, _RADIUS = 0.5, 0.05
+# No first trial moves a variable by more than this share of its range.
+_LONGEST_MOVE = 0.5
+# That is also the first trust radius of a measured model, unless it is not convex.
+_NONCONVEX_RADIUS = 0.05
 # After a step of at least this share of the one proposed, the trust radius is this many times the move or more.
 _NEARLY_FULL, _GROWTH = 0.6, 3.0
 # After a shorter one it is this many times the move, but no less than this share of what it was.
@@ -71,6 +74,7 @@ class Model:
         self.kinks = KinkWatch()
         self.kinks_in_doubt = True  # the verdict may be withdrawn, once
         self.linear = False  # the last measurement found next to no curvature
+        self.last: tuple[Floats, Floats] | None = None  # the way back to the last point, and the gradient there
         self.came_straight = False  # the last step was along its line, bent by no bound and no grid
 
     @property
@@ -148,6 +152,7 @@ class Model:
         self.domain.follow(x, self.variables)
         self.width = self.domain.scale[self.variables]
         move, last_gradient, self.x, self.gradient = x - self.x, self.gradient, x, gradient
+        self.last = (-move, last_gradient) if self.gains else None
         if self.gains and self.came_straight:
             self._look_for_kinks(float(last_gradient @ move), float(gradient @ move))
         if stencil.with_curvature and not self.kinks.kinked:
@@ -162,8 +167,8 @@ class Model:
             change = np.where(np.isnan(gradient - last_gradient), 0.0, gradient - last_gradient)
             self.curvature.learn(move, change, rescale=not self.kinks.kinked)
 
-    def newton_step(self, hold_integers: bool) -> tuple[Floats, float]:
-        """The step that keeps blocked variables where they are, and the slope along it."""
+    def newton_step(self, hold_integers: bool) -> tuple[Path, float]:
+        """The path that keeps blocked variables where they are, and the slope along it."""
         assert self.curvature is not None
         at_low, at_high = self.x <= self.domain.low[self.variables], self.x >= self.domain.high[self.variables]
         level = self.domain.level_at(self.x, self.variables)
@@ -177,7 +182,9 @@ class Model:
                 break
             held |= blocked
             step[blocked] = 0
-        return step, float(gradient @ step)
+        share = _LONGEST_MOVE / max(np.abs(step / self.width).max(), _LONGEST_MOVE)
+        bent = along_valley(self.curvature, share * step, *self.last, ~held) if self.fresh and self.last else None
+        return bent or Path(0.0, share * step), share * float(gradient @ step)
 
     def record(self, gain: float, evaluations: int, move: Floats, step: float, straight: bool) -> None:
         """Take in a `move` that was `step` times the one proposed."""
@@ -206,7 +213,7 @@ class Model:
         least = np.maximum(np.maximum(_FLATTEST * slopes, _FLATTEST_OF_ALL * steepest / self.width**2), _TINY)
         self.curvature = Curvature.from_measurement(diagonal, edges, couplings, least, self.width)
         if math.isnan(self.trust_radius):
-            self.trust_radius = _CONVEX_RADIUS if self.curvature.convex else _RADIUS
+            self.trust_radius = _LONGEST_MOVE if self.curvature.convex else _NONCONVEX_RADIUS
         level = self.domain.level_at(self.x, self.variables)
         self.curvature.damp(gradient, ~held, np.maximum(self.trust_radius * self.width, level))
         self.linear = 2 * int(np.count_nonzero(np.abs(diagonal) < _LINEAR * slopes)) > len(slopes)
