@@ -6,8 +6,10 @@ import numpy as np
 
 from lel_plugins._types import Floats, Indices, Mask
 
-# A step of this many roundings by the caller is still taken to within a percent.
-_RESOLUTIONS_PER_STEP = 100
+# A step of this many roundings, by the caller or to the nearest float, is still taken to within a percent.
+_ROUNDINGS_PER_STEP = 100
+# As a share of the range: a longer step is no longer local.
+WIDE_STEP = 0.1
 # A range this many times a variable's size says where the optimum may be, not how fast the value changes.
 DWARFING = 300.0
 # Widths stay within this factor of their unit, so that their squares neither overflow nor vanish.
@@ -104,8 +106,9 @@ class Domain:
         return np.asarray(shares * (self.level == 0))
 
     def shortest_step(self, values: Floats, variables: Indices | slice = _ALL) -> Floats:
-        """The least move from `values` that survives both the variable's grid and the caller's rounding."""
-        return np.maximum(self.level_at(values, variables), _RESOLUTIONS_PER_STEP * self.resolution[variables])
+        """The least move from `values` that survives both the variable's grid and rounding."""
+        rounding = np.maximum(self.resolution[variables], np.spacing(self.magnitude(values, variables)))
+        return np.maximum(self.level_at(values, variables), _ROUNDINGS_PER_STEP * rounding)
 
     def magnitude(self, values: Floats, variables: Indices | slice = _ALL) -> Floats:
         """The size of `values`, to which their round-off is proportional. A factor of e is a logarithm's least."""

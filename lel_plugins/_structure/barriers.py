@@ -12,7 +12,7 @@ def crossing_probability(gamma: Floats, barriers: Floats, sharpness: float) -> F
 
 
 def update_barriers(
-    barriers: Floats, within: Floats, across: Floats, rate: float, contrast: float, epsilon: float
+    barriers: Floats, within: Floats, across: Floats, rate: float, contrast: float, epsilon: float = 0.0
 ) -> Floats:
     """Raise the barriers where steps gained more by staying on one side than by crossing, and lower the others."""
     target = expit(contrast * (within - across) / (within + across + epsilon))

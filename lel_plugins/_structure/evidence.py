@@ -4,13 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lel_plugins._domain import Domain
+from lel_plugins._domain import WIDE_STEP, Domain
 from lel_plugins._operator import Design
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
-# Wide steps, as shares of the range, cross kinks and rise far above the noise. They vary so that no two
-# couplings cancel and nothing resonates with a periodic objective.
-_SHORTEST_STEP, _LONGEST_STEP = 0.05, 0.1
 # An interaction of this share of the steps' effect must still be detectable for a test to mean anything.
 _VISIBLE = 0.02
 
@@ -36,8 +33,9 @@ def is_blind(corners: Floats, tolerance: float) -> bool:
 
 
 def displaced(domain: Domain, x: Floats, rng: np.random.Generator, shortening: float = 1.0) -> Floats:
-    """A second value for every variable."""
-    steps = shortening * rng.uniform(_SHORTEST_STEP, _LONGEST_STEP, len(x)) * domain.width
+    """A second value for every variable, far enough away to cross kinks and to rise above the noise."""
+    # The steps vary so that no two couplings cancel and nothing resonates with a periodic objective.
+    steps = shortening * rng.uniform(WIDE_STEP / 2, WIDE_STEP, len(x)) * domain.width
     steps = np.maximum(steps, domain.shortest_step(x)) * rng.choice([-1, 1], len(x))
     return domain.snap(x + domain.inward(x, steps))
 

@@ -6,6 +6,8 @@ from scipy.sparse.csgraph import connected_components
 
 from lel_plugins._types import Floats, Indices, Sparse
 
+# Up to this size dense linear algebra is quicker than a sparse factorisation.
+DENSE_SIZE = 200
 # Weaker links than this would leave the Fiedler vector too flat on either side of them to sort by.
 _WEAKEST = 1e-3
 

@@ -9,11 +9,9 @@ from scipy.linalg import eigh
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import eigsh
 
-from lel_plugins._structure.graph import components, edges_of, subgraph
+from lel_plugins._structure.graph import DENSE_SIZE, components, edges_of, subgraph
 from lel_plugins._types import Floats, Indices, Sparse
 
-# Up to this size a dense eigensolver is quicker than a sparse factorisation.
-_DENSE_SIZE = 400
 # Shift-invert must stay off the Laplacian's zero eigenvalue, yet below the 1e-7 of a chain of 10,000.
 _SHIFT = -1e-10
 
@@ -51,7 +49,7 @@ def _fiedler_vector(graph: Sparse) -> Floats:
     size = graph.shape[0]
     weights = graph / graph.data.max()
     matrix = csc_array(diags_array(weights.sum(axis=1)) - weights)  # the Laplacian
-    if size <= _DENSE_SIZE:
+    if size <= DENSE_SIZE:
         return np.asarray(eigh(matrix.toarray(), subset_by_index=(1, 1))[1][:, 0], dtype=np.float64)
     # Without a fixed, generic start vector ARPACK draws its own, and runs would not repeat.
     values, vectors = eigsh(matrix, k=2, sigma=_SHIFT, v0=np.random.default_rng(0).normal(size=size))

@@ -20,8 +20,6 @@ _SHARPNESS, _BARRIER_SCALE = 60.0, 0.12
 _NEUTRAL_BARRIER = 0.5
 # The published contrast, but a quicker rate: a place on the line is searched only a few times in a row.
 _BARRIER_RATE, _BARRIER_CONTRAST = 0.5, 3.0
-# Keeps the contrast defined where no interval has gained anything.
-_NO_EVIDENCE = 1e-10
 # Evidence fades by this factor with each interval searched nearby, so that a barrier is not for ever.
 _EVIDENCE_MEMORY = 0.8
 # The record of intervals searched is for plots, which cannot show more.
@@ -126,13 +124,9 @@ class Line:
         ):
             evidence[touched] += (1 - _EVIDENCE_MEMORY) * (1 - evidence[touched])
             evidence[own] = (evidence[own] + merit) / 2
+        within, across = self.ending[touched], self.spanning[touched]
         self.barriers[touched] = update_barriers(
-            self.barriers[touched],
-            self.ending[touched],
-            self.spanning[touched],
-            _BARRIER_RATE,
-            _BARRIER_CONTRAST,
-            _NO_EVIDENCE,
+            self.barriers[touched], within, across, _BARRIER_RATE, _BARRIER_CONTRAST
         )
 
     def stopping_chances(self) -> Floats:

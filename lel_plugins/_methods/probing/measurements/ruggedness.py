@@ -10,6 +10,7 @@ import numpy as np
 
 from lel_plugins._domain import Domain
 from lel_plugins._methods.probing.activity import Activity, Change, Job
+from lel_plugins._methods.probing.linkage import LATER
 from lel_plugins._methods.probing.state import State
 from lel_plugins._operator import Points
 from lel_plugins._types import Floats
@@ -25,8 +26,6 @@ _SMOOTH_TURNS = 2
 _BOWL = 3.0
 # A bend this many times the typical one is a pole or a cliff, which averaging does not see through.
 _SPIKE = 30.0
-# Ruggedness can hide behind a steep trend, so it is looked for again each time the evaluations grow by this factor.
-_GROWTH = 2.5
 
 
 def is_rugged(values: Floats, noise: float) -> bool:
@@ -67,7 +66,7 @@ class Ruggedness(Activity):
         return self.state.evaluations >= self.due and not (self.state.descending and self.state.diagnosis.long_steps)
 
     def start(self) -> Job:
-        self.due = _GROWTH * self.state.evaluations
+        self.due = LATER * self.state.evaluations  # ripples can hide behind a steep trend, so it is repeated
         return Job(self, RuggednessTest(self.state.domain, self.state.incumbent.base.x, self.state.rng))
 
     def finish(self, job: Job) -> None:

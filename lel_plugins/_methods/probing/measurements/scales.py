@@ -25,12 +25,10 @@ logger = logging.getLogger(__name__)
 
 # The first step as a share of the scale: far above round-off, and short enough that few starts are nearer the optimum.
 _FIRST_STEP, _LONGEST_FIRST_STEP = 1e-3, 0.3
-# A wrong step is corrected by this factor, then by its square, and so on.
+# A wrong step is corrected by this factor, then by its square, and so on. Bisection ends within this factor.
 _CORRECTION = 100.0
 # These cover 20 orders of magnitude upward and more downward. An idle variable is not pushed further than that.
 _MOST_ROUNDS, _MOST_LENGTHENINGS = 7, 3
-# A step between one that is too short and one that is too long is taken once they lie within this factor.
-_BRACKETED = 100.0
 # Two curvatures within this share of each other belong to one parabola, whose vertex is the start itself.
 _SAME_CURVATURE = 0.3
 # A change must exceed this share of the value, and this many times the scatter or the rounding of the values.
@@ -184,7 +182,7 @@ class ScaleProbe(Operator):
         room = np.maximum(domain.high[variables] - here, here - domain.low[variables]) / 2
         may_lengthen = (steps < room) & (self.rounds <= _MOST_LENGTHENINGS)
         return np.where(
-            bracketed, longest > _BRACKETED * shortest, np.where(short, may_lengthen, self.steps[active] < steps)
+            bracketed, longest > _CORRECTION * shortest, np.where(short, may_lengthen, self.steps[active] < steps)
         )
 
 

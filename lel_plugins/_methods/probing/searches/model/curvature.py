@@ -11,11 +11,10 @@ from scipy.linalg.lapack import dposv, dpotrf
 from scipy.sparse import csc_array, csr_array, diags_array
 from scipy.sparse.linalg import SuperLU, splu
 
-from lel_plugins._structure.graph import graph_from_edges
+from lel_plugins._structure.graph import DENSE_SIZE, graph_from_edges
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
-# Up to this size, or at this share of all pairs, dense linear algebra is the quicker.
-_DENSE_SIZE = 200
+# At this share of all pairs, dense linear algebra is the quicker at any size.
 _DENSE_SHARE = 0.1
 # Curvatures further apart than this are below what finite differences resolve.
 _CONDITION = 1e10
@@ -58,7 +57,7 @@ class Curvature:
         if len(couplings):
             own = np.where(diagonal < 0, -1.0, 1.0)
             shared = couplings / self.root[first] / self.root[second]
-            if size <= _DENSE_SIZE or 2 * len(couplings) > _DENSE_SHARE * size**2:
+            if size <= DENSE_SIZE or 2 * len(couplings) > _DENSE_SHARE * size**2:
                 matrix = np.diag(own)
                 matrix[first, second] = matrix[second, first] = shared
                 self.correlation, self.convex = _reflected(matrix)

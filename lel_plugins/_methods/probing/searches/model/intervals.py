@@ -25,9 +25,10 @@ _CONVERGING = 0.05
 _LONGEST_AWAY = 10
 # A variable with this share of the largest part in a step has changed its partners' slopes.
 _MOVER = 0.1
-# An escape is local if it moves no more than this share of the component, and then this share of its gain is
-# expected from the rest.
-_LOCAL, _AFTERMATH = 0.25, 0.1
+# An escape is local if it moves no more than this share of the component.
+_LOCAL = 0.25
+# After an escape, about this share of its gain again lies at the bottom of the new basin, and so on outward.
+LEFT_TO_DESCENT = 0.1
 
 
 class Intervals:
@@ -81,7 +82,7 @@ class Intervals:
     def disturb(self, positions: Indices, gain: float) -> None:
         """Another operator has moved these positions. If they are few, the search resumes around them."""
         self.converging = gain == math.inf or len(positions) > _LOCAL * len(self.importance)
-        self.whole_rate = math.inf if self.converging else _AFTERMATH * gain / len(self.importance)
+        self.whole_rate = math.inf if self.converging else LEFT_TO_DESCENT * gain / len(self.importance)
         self.importance[positions - self.whole[0]] = 0.0 if self.converging else gain / len(positions)
 
     def _promise(self, interval: Interval) -> float:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 # After a line search the slope of a smooth function is below this share of what it was.
 _LEVEL = 0.6
-# So many steps that end steep mean kinks. One that ends level takes half a sign back.
-_STEEP_STEPS = 3
-# So many steps in a row that fit a parabola to this share mean that the kinks are left behind.
-_PARABOLIC_STEPS, _PARABOLIC = 3, 0.02
+# A step that fits a parabola to this share has left the kinks behind.
+_PARABOLIC = 0.02
+# So many signs overturn the verdict. A step that ends level takes half a sign of kinks back.
+_SIGNS = 3
 
 
 @dataclass
@@ -22,5 +22,5 @@ class KinkWatch:
             self.signs = self.signs + 1 if parabolic else 0.0
         else:
             self.signs = self.signs + 1 if abs(slope_after) > _LEVEL * abs(slope_before) else max(self.signs - 0.5, 0)
-        if self.signs >= (_PARABOLIC_STEPS if self.kinked else _STEEP_STEPS):
+        if self.signs >= _SIGNS:
             self.kinked, self.signs = not self.kinked, 0.0

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from lel_plugins._domain import Domain
+from lel_plugins._domain import WIDE_STEP, Domain
 from lel_plugins._methods.probing.noise import Noise
 from lel_plugins._methods.probing.searches.model.curvature import Curvature
 from lel_plugins._methods.probing.searches.model.kinks import KinkWatch
@@ -32,8 +32,6 @@ _LARGEST_DENSE = 450
 # Enough of the latest gains to judge the pace of a descent by.
 _MOST_GAINS = 400
 
-# With no curvature to go by, the first step moves the steepest variable by this share of its range.
-_FIRST_MOVE = 0.1
 # No first trial moves a variable by more than this share of its range.
 _LONGEST_MOVE = 0.5
 # That is also the first trust radius of a measured model, unless it is not convex.
@@ -221,8 +219,9 @@ class Model:
         self.gains, self.spent, self.outdated, self.patience = [], 0, False, _PATIENCE
 
     def _forget_curvature(self) -> None:
+        """With none to go by, the first step is a wide one in the steepest variable."""
         steepest = np.fmax.reduce(np.abs(self.gradient * self.width), initial=_TINY)
-        self.curvature = Curvature(steepest / _FIRST_MOVE / self.width**2)
+        self.curvature = Curvature(steepest / WIDE_STEP / self.width**2)
 
     def _gradient_and_held(self) -> tuple[Floats, Mask]:
         """A variable is held where its probe failed, or where it presses against a bound."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from lel_plugins._methods.probing.activity import Change, Job, Move, Search
 from lel_plugins._methods.probing.searches.model.descent import Descent
-from lel_plugins._methods.probing.searches.model.intervals import Intervals
+from lel_plugins._methods.probing.searches.model.intervals import LEFT_TO_DESCENT, Intervals
 from lel_plugins._methods.probing.searches.model.quadratic import Model
 from lel_plugins._methods.probing.state import LINE_COST, Regime, State
 
@@ -16,8 +16,6 @@ _LEAST_DIVISIBLE = 24
 _LONG_STEP = 0.04
 # A stalled component is tried again once the noise has fallen by this factor.
 _QUIETER = 1e-3
-# After an escape, about this share of its gain again lies at the bottom of the new basin.
-_LEFT_TO_DESCENT = 0.1
 # On a rugged objective it gets this much of its weight.
 _RUGGED_WEIGHT = 0.2
 
@@ -73,7 +71,7 @@ class ModelSearch(Search):
         line, diagnosis, variables = self.state.line, self.state.diagnosis, move.variables
         if move.by is self or not move.gain > diagnosis.significant(self.state.incumbent.value + move.gain):
             return
-        touched, gain, rates = line.component_of[variables], _LEFT_TO_DESCENT * move.gain, diagnosis.gain_rates
+        touched, gain, rates = line.component_of[variables], LEFT_TO_DESCENT * move.gain, diagnosis.gain_rates
         self.probed_here[touched] = False
         for index in np.unique(touched[self.modelled[touched]]).tolist():
             rates[index], self.stalled_at[index] = max(rates[index], gain / (len(variables) + LINE_COST)), 0.0

@@ -8,16 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lel_plugins._domain import Domain
+from lel_plugins._domain import WIDE_STEP, Domain
 from lel_plugins._operator import Base, Design
 from lel_plugins._types import Floats, Indices
 
 # The factors on those roots that balance noise against truncation.
 _SLOPE_STEP, _CURVATURE_STEP = 4.0, 1.2
-# As shares of the range. Below these the objective's own arithmetic swallows a step; above, nothing is local.
-_LEAST_SLOPE_STEP, _LEAST_CURVATURE_STEP, _LONGEST_STEP = 1e-10, 1e-6, 0.1
-# A step of this many spacings of the floats around it is still taken exactly enough.
-_FLOATS_PER_STEP = 1e3
+# As shares of the range. Below these the objective's own arithmetic swallows a step.
+_LEAST_SLOPE_STEP, _LEAST_CURVATURE_STEP = 1e-10, 1e-6
 
 
 class Derivatives(NamedTuple):
@@ -41,11 +39,8 @@ def difference_steps(
         share = np.maximum(_CURVATURE_STEP * np.cbrt(relative_noise), _LEAST_CURVATURE_STEP)
     else:
         share = np.maximum(_SLOPE_STEP * np.sqrt(relative_noise), _LEAST_SLOPE_STEP)
-    here = x[variables]
-    least = np.maximum(
-        _FLOATS_PER_STEP * np.spacing(domain.magnitude(here, variables)), domain.shortest_step(here, variables)
-    )
-    steps = np.maximum(np.fmin(share, _LONGEST_STEP) * domain.scale[variables], least)
+    least = domain.shortest_step(x[variables], variables)
+    steps = np.maximum(np.fmin(share, WIDE_STEP) * domain.scale[variables], least)
     # Random sides, so that neither a kink nor a region that fails is always met from the same one.
     return np.where(rng.random(len(steps)) < 0.5, steps, -steps)
 
