@@ -1,0 +1,85 @@
+"""Measures a tier of the Jacobian by forward differences, at one evaluation a colour."""
+
+from collections import deque
+
+import numpy as np
+
+from lel_plugins._methods.probing.searches.outputs.model import Model, Tier
+from lel_plugins._methods.probing.searches.outputs.sampling import Sample
+from lel_plugins._operator import Operator, Probe, Round
+from lel_plugins._types import Floats, Indices
+
+_AUDIT = -1
+# An output fails the audit if it misses the predicted change by this share of it, or so many times the difference
+# step, and by this many of its errors.
+_MISMATCH, _STEPS, _ERRORS = 1e-5, 30.0, 10.0
+
+
+class Differences(Operator):
+    """With `audit`, one more evaluation in a random direction finds the `mismatched` rows.
+
+    Those read a variable that the pattern lacks, or are noisier or less smooth than is known.
+    """
+
+    def __init__(self, model: Model, tier: Tier, at: Sample, audit: bool) -> None:
+        self.model, self.tier, self.at, self.auditing = model, tier, at, audit
+        self.steps = model.sampler.inward(at.x, model.difference_steps(at))
+        self.slopes = np.full(len(model.slopes), np.nan)
+        self.waiting = deque([*range(tier.cost), *[_AUDIT] * audit])
+        self.turned: set[int] = set()
+        self.direction = np.zeros(0)
+        self.audited: Floats | None = None
+        self.mismatched: Indices = np.zeros(0, dtype=np.intp)
+        self.round: Round[int] = Round(detailed=True)
+
+    @property
+    def succeeded(self) -> bool:
+        return not self.tier.cost or not np.isnan(self.slopes).all()
+
+    @property
+    def is_half_out(self) -> bool:
+        return 2 * len(self.waiting) <= self.tier.cost + 1
+
+    def offer(self) -> Probe | None:
+        for key, outputs in self.model.sampler.collect(self.round).items():
+            if key == _AUDIT:
+                self.audited = outputs
+            else:
+                self._take(key, outputs)
+        if not (self.waiting or self.round.open or self.done):
+            self.model.take(self.tier, self.at, self.slopes, self.steps)
+            if self.audited is not None:
+                self._audit(self.audited - self.at.outputs)
+            self.done = True
+        return self.next_probe()
+
+    def next_probe(self) -> Probe | None:
+        if not self.waiting:
+            return None
+        sampler, x, key = self.model.sampler, self.at.x, self.waiting.popleft()
+        if key == _AUDIT:
+            self.direction = sampler.inward(x, self.steps * sampler.random_factors())
+        return sampler.probe(
+            self.round, key, x + (self.direction if key == _AUDIT else self.steps * (self.tier.colours == key))
+        )
+
+    def _take(self, colour: int, outputs: Floats | None) -> None:
+        model, entries = self.model, self.tier.entries_of(colour)
+        if outputs is not None:
+            rows = model.rows[entries]
+            self.slopes[entries] = (outputs[rows] - self.at.outputs[rows]) / self.steps[model.columns[entries]]
+        elif colour not in self.turned:
+            # The other side may not fail.
+            self.turned.add(colour)
+            self.steps = np.where(self.tier.colours == colour, model.sampler.inward(self.at.x, -self.steps), self.steps)
+            self.waiting.appendleft(colour)
+
+    def _audit(self, changes: Floats) -> None:
+        model, step = self.model, self.model.sampler.step
+        expected = model.change(self.direction) + model.bend(self.direction)
+        size = model.row_sums(np.abs(self.slopes * self.steps[model.columns]))  # NaN if a slope is missing
+        # Where the slopes vanish, truncation is all that is left of a difference.
+        truncation = _STEPS * step**2 * model.steepest
+        errors = _ERRORS * np.sqrt(1 + model.widths) * model.errors(self.at) + truncation
+        wrong = np.abs(changes - expected) > max(_MISMATCH, _STEPS * step) * size + errors
+        self.mismatched = np.flatnonzero(wrong & self.tier.rows & ~model.excused)

@@ -1,0 +1,74 @@
+"""What the measurements of the outputs share: the variables that they move, and how far."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lel_plugins._domain import Domain
+from lel_plugins._methods.probing.searches.outputs.layout import Layout
+from lel_plugins._operator import Probe, Round
+from lel_plugins._types import Floats
+
+EPSILON = float(np.finfo(float).eps)
+# The difference step, as a share of a variable's scale, that balances truncation against double precision.
+EXACT_STEP = 1e-8
+# A step of this many spacings of the floats around it is still taken exactly enough.
+_FLOATS_PER_STEP = 1e4
+
+
+class Sample(NamedTuple):
+    x: Floats  # the continuous variables only
+    outputs: Floats
+
+
+class Sampler:
+    """Evaluates the outputs as a function of the continuous variables, with the others held as in `point`."""
+
+    def __init__(self, domain: Domain, layout: Layout, point: Floats, rng: np.random.Generator) -> None:
+        self.domain, self.layout, self.point, self.rng = domain, layout, point, rng
+        self.variables = np.flatnonzero(domain.level == 0)
+        self.low, self.high = domain.low[self.variables], domain.high[self.variables]
+        self.scale = domain.scale[self.variables].copy()
+        self.guessed = domain.guessed[self.variables].copy()
+        self.step = EXACT_STEP
+        self.noise = np.zeros(layout.size)  # the standard deviation of each output, where it exceeds rounding
+
+    @property
+    def size(self) -> int:
+        return len(self.variables)
+
+    @property
+    def noisy(self) -> bool:
+        return self.step > EXACT_STEP
+
+    def embed(self, x: Floats) -> Floats:
+        point = self.point.copy()
+        point[self.variables] = x
+        return point
+
+    def clip(self, x: Floats) -> Floats:
+        return np.minimum(np.maximum(x, self.low), self.high)
+
+    def inward(self, x: Floats, steps: Floats) -> Floats:
+        """`steps` from `x`, each turned round if it would leave the box, as the floats will take them."""
+        return self.clip(x + self.domain.inward(x, steps, self.variables)) - x
+
+    def scales_at(self, x: Floats) -> Floats:
+        return np.asarray(np.maximum(self.scale, np.abs(x) * self.guessed))
+
+    def shortest(self, x: Floats) -> Floats:
+        spacings = np.spacing(self.domain.magnitude(x, self.variables))
+        return np.asarray(np.maximum(_FLOATS_PER_STEP * spacings, self.domain.shortest_step(x, self.variables)))
+
+    def random_factors(self) -> Floats:
+        """Half to one in size, either way: unequal steps cannot cancel in an output that reads a difference."""
+        return np.asarray(self.rng.uniform(0.5, 1, self.size) * self.rng.choice([-1, 1], self.size))
+
+    def probe(self, round: Round[int], key: int, x: Floats) -> Probe:
+        return round.probe(key, self.embed(self.clip(x)))
+
+    def collect(self, round: Round[int]) -> dict[int, Floats | None]:
+        """The outputs that have arrived since the last call, in the order of their keys; None for a failure."""
+        arrived = {key: self.layout.stack(round.outcomes.pop(key, None)) for key in sorted(round.results)}
+        round.results.clear()
+        return arrived

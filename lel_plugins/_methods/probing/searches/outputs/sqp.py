@@ -1,0 +1,151 @@
+"""Proposes the steps of a descent under constraints: sequential quadratic programming in a box-shaped trust region.
+
+The Hessian is the Lagrangian's, and a step is judged by the objective plus each violation times a penalty a little
+above its multiplier (Powell, 1978). A trial that curvature has carried off the constraints is projected back at one
+evaluation a time, which corrects the step to second order and gives feasible points long before convergence.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+
+from lel_plugins._methods.probing.searches.outputs.model import Model
+from lel_plugins._methods.probing.searches.outputs.programme import ACCURACY, Linearised, solve
+from lel_plugins._methods.probing.searches.outputs.quadratic import Quadratic
+from lel_plugins._methods.probing.searches.outputs.sampling import Sample
+from lel_plugins._methods.probing.searches.outputs.steps import Step, Stepper
+from lel_plugins._methods.probing.searches.outputs.subproblem import Steering, convexified
+from lel_plugins._types import Floats, Indices
+
+# As a share of each variable's scale.
+_FIRST_RADIUS = 0.1
+# Steps aim inside each inequality by this share of its change over the variables' scales, and this many of its errors.
+_MARGIN, _MARGIN_ERRORS = 1e-11, 4.0
+# A penalty is this many times its multiplier, and at least this share of the mean of those.
+_PENALTY, _LEAST_PENALTY = 1.5, 0.1
+# A feasible trial is projected only if it gains less than this share of its prediction.
+_GOOD = 0.75
+# Projections go on while each shrinks the distance by this factor. They number a third of the evaluations of a
+# Jacobian, within these limits.
+_CONTRACTION, _PROJECTIONS = 0.5, (2, 8)
+
+
+class ConstrainedStepper(Stepper):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.multipliers = np.zeros(len(self.weights))
+        self.estimates = np.zeros(len(self.weights))  # the multipliers that weight the constraints' curvature
+        self.penalties = np.zeros(len(self.weights))
+        self.steering = Steering()
+
+    def first_radii(self) -> Floats:
+        return np.array([_FIRST_RADIUS])
+
+    def gains(self, before: Floats, after: Floats) -> Floats:
+        violations = self.model.sampler.layout.violations
+        return np.asarray(super().gains(before, after) + self.penalties @ (violations(before) - violations(after)))
+
+    def lengths(self, move: Floats) -> Floats:
+        return np.array([np.abs(move / self.scale).max()])
+
+    def must_restore(self, at: Sample) -> bool:
+        return self.steering.consistent and not self.model.sampler.layout.is_feasible(at.outputs)
+
+    def plan(self, at: Sample, radii: Floats) -> Step:
+        model, layout, radius = self.model, self.model.sampler.layout, float(radii[0])
+        self.scale = model.sampler.scales_at(at.x)
+        self.weights = layout.cost_slopes(at.outputs) + self.estimates
+        quadratic = self._quadratic(at.outputs, radius * np.sqrt(len(at.x)) / 2)
+        low, high = self._room(at.x)
+        rows, norms, constraints = self._linearise(at, model.slopes, radius, 0.0)
+        active = constraints.equal | (self.multipliers[rows] > 0)
+        convex = convexified(quadratic, constraints, np.flatnonzero(active), np.flatnonzero((low >= 0) | (high <= 0)))
+        box = np.maximum(low, -radius), np.minimum(high, radius)
+        step, multipliers = self.steering.solve(convex, *box, constraints, 100 * _margin(radius))
+        self.multipliers = np.zeros(layout.size)
+        self.multipliers[rows] = multipliers / norms
+        self.estimates = self.multipliers * self.steering.credible_share(multipliers)
+        x = self._arrive(at.x, step, low, high)
+        relief = layout.violations(at.outputs) - layout.violations(at.outputs + model.change(x - at.x))
+        gain = -float(quadratic.values(step).sum())
+        self._set_penalties(gain, relief)
+        return Step(x, np.array([gain + self.penalties @ relief]), self.lengths(x - at.x))
+
+    def correct(self, at: Sample, step: Step, trials: list[Sample], radii: Floats) -> Floats | None:
+        """The last trial, projected on the constraints, while that is needed and working."""
+        model, layout, trial = self.model, self.model.sampler.layout, trials[-1]
+        if not self.steering.consistent or len(trials) > np.clip(model.whole.cost // 3, *_PROJECTIONS):
+            return None
+        distance = self._distance(trial)
+        contraction = distance / (self._distance(trials[-2]) if len(trials) > 1 else step.lengths[0])
+        poor = len(trials) == 1 and self.gains(at.outputs, trial.outputs)[0] < _GOOD * step.predicted[0]
+        needed = not layout.is_feasible(trial.outputs) or (poor and distance > 10 * _margin(step.lengths[0]))
+        # To first order, a projection trades each constraint's value for its multiplier's worth of the objective.
+        hoped = super().gains(at.outputs, trial.outputs)[0] - self.multipliers @ trial.outputs
+        hopeful = hoped + self.penalties @ layout.violations(at.outputs) > 0 or self.must_restore(at)
+        if not (needed and hopeful and contraction < _CONTRACTION):
+            return None
+        slopes = model.slopes
+        for start, end in pairwise([at, *trials]):
+            slopes = model.slopes_after(start, end, slopes)
+        radius = min(10 * np.sqrt(len(at.x)) * distance, step.lengths[0]) + 100 * _MARGIN
+        return self._project(trial, slopes, radius, min(2 * contraction, _CONTRACTION))
+
+    def scores(self, at: Sample, trials: list[Sample]) -> Floats:
+        """A feasible trial is preferred unless it gains less than half as much."""
+        gains, layout = super().scores(at, trials), self.model.sampler.layout
+        feasible = np.array([[layout.is_feasible(trial.outputs)] for trial in trials])
+        return np.where(feasible & (gains > 0), 2 * gains, gains)
+
+    def _distance(self, trial: Sample) -> float:
+        """From the farthest constraint that is violated or ought to be active."""
+        norms = self.model.row_norms(self.scale)
+        gaps = np.where(
+            self.multipliers > 0, np.abs(trial.outputs), self.model.sampler.layout.violations(trial.outputs)
+        )
+        return float((gaps / norms)[norms > 0].max(initial=0.0))
+
+    def _project(self, trial: Sample, slopes: Floats, radius: float, overshoot: float) -> Floats | None:
+        """The nearest point that meets the linearised constraints, with the active ones and bounds kept active."""
+        rows, _, constraints = self._linearise(trial, slopes, radius, overshoot)
+        low, high = self._room(trial.x)
+        free, size = (low < 0) & (high > 0), len(low)
+        if not free.any():
+            return None
+        nearest = Quadratic(np.zeros(size), csr_array(eye_array(size)), csr_array((0, size)))
+        box = np.maximum(low, -radius) * free, np.minimum(high, radius) * free
+        constraints = constraints._replace(equal=constraints.equal | (self.multipliers[rows] > 0))
+        move = solve(nearest, *box, constraints, 100 * radius)[0]
+        return self._arrive(trial.x, move, low, high) if move.any() else None
+
+    def _linearise(
+        self, at: Sample, slopes: Floats, radius: float, overshoot: float
+    ) -> tuple[Indices, Floats, Linearised]:
+        """The constraints within reach, and the norms of their slopes. It aims inside by `overshoot` times each gap."""
+        model, layout = self.model, self.model.sampler.layout
+        slopes = slopes * self.scale[model.columns]
+        norms, reach = np.sqrt(model.row_sums(slopes**2)), radius * model.row_sums(np.abs(slopes))
+        gaps = np.abs(at.outputs) * ((at.outputs > 0) | (self.multipliers > 0))
+        margins = _margin(radius) * norms + _MARGIN_ERRORS * model.errors(at) + overshoot * gaps
+        values = at.outputs + layout.inequality * margins
+        rows = np.flatnonzero((norms > 0) & (layout.equality | (layout.inequality & (values + reach > 0))))
+        matrix = csr_array(model.matrix(slopes / norms[model.rows])[rows])
+        # A violation beyond reach costs the same at the margin whatever its size.
+        values = np.clip(values, -2 * reach, 2 * reach)
+        return rows, norms[rows], Linearised(matrix, values[rows] / norms[rows], layout.equality[rows])
+
+    def _set_penalties(self, gain: float, relief: Floats) -> None:
+        norms, sizes = self.model.row_norms(self.scale), np.abs(self.multipliers)
+        forces = (sizes * norms)[sizes > 0]
+        usual = forces.mean() if len(forces) else self.steering.price / 100
+        least = np.where((norms > 0) & self.model.sampler.layout.constraint, _LEAST_PENALTY * usual / norms, 0.0)
+        wanted = np.maximum(_PENALTY * sizes, least)
+        self.penalties = np.maximum(wanted, np.sqrt(self.penalties * wanted))
+        # A step that buys feasibility with a worse objective must still be a gain.
+        if 0 < (relieved := float(self.penalties @ relief)) < -_PENALTY * gain:
+            self.penalties *= -_PENALTY * gain / relieved
+
+
+def _margin(radius: float) -> float:
+    return _MARGIN + 10 * ACCURACY * radius

@@ -1,0 +1,75 @@
+"""Poses the subproblem of an SQP step so that it is convex, and so that its violations cost enough."""
+
+from bisect import bisect_left
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array, vstack
+
+from lel_plugins._methods.probing.searches.outputs.programme import Linearised, solve
+from lel_plugins._methods.probing.searches.outputs.quadratic import Factoriser, Quadratic
+from lel_plugins._types import Floats, Indices
+
+# The price of a violation rises by this factor, at most so many times a step, while that removes this share of them.
+_RISE, _MOST_RISES, _USEFUL = 10.0, 4, 0.1
+# The fair price falls by at most this factor a step.
+_FALL = 100.0
+# Beside the Hessian's norm: the stiffness given to active constraints, and the least shift of the diagonal.
+_STIFFNESS, _LEAST_SHIFT = 10.0, 2.0**-40
+# A shift that only just suffices would leave a direction of no curvature.
+_SHIFT_MARGIN = 1.2
+
+
+class Steering:
+    """Raises the price of violations until they vanish or stop shrinking (Byrd, Nocedal and Waltz, 2008)."""
+
+    def __init__(self) -> None:
+        self.price = 0.0
+        self.fair_price = 0.0  # well above the multipliers of the last consistent subproblem
+        self.consistent = True  # the last step met all of its linearised constraints
+
+    def solve(
+        self, quadratic: Quadratic, low: Floats, high: Floats, constraints: Linearised, negligible: float
+    ) -> tuple[Floats, Floats]:
+        slope = float(np.linalg.norm(quadratic.gradient))
+        self.fair_price = self.fair_price or _RISE * slope or 1.0
+        self.price = min(max(self.price / _RISE, self.fair_price), _RISE**_MOST_RISES * self.fair_price)
+        step, multipliers = solve(quadratic, low, high, constraints, self.price)
+        violations, before = constraints.violations(step), constraints.violations(0 * step).sum()
+        for _ in range(_MOST_RISES):
+            if violations.max(initial=0.0) <= negligible:
+                break
+            dearer = solve(quadratic, low, high, constraints, _RISE * self.price)
+            left = constraints.violations(dearer[0])
+            removable = min(violations.sum(), max(before - left.sum(), negligible))
+            if violations.sum() - left.sum() <= _USEFUL * removable:
+                break
+            (step, multipliers), violations, self.price = dearer, left, _RISE * self.price
+        self.consistent = bool(violations.max(initial=0.0) <= negligible)
+        if self.consistent:
+            largest = float(np.abs(multipliers).max(initial=0.0))
+            self.price = self.fair_price = max(_RISE * max(largest, slope), self.fair_price / _FALL)
+        return step, multipliers
+
+    def credible_share(self, multipliers: Floats) -> float:
+        """A violated constraint's multiplier is the price. In the Hessian it would call for a higher one, and so on."""
+        return min(self.fair_price / _RISE / (float(np.abs(multipliers).max(initial=0.0)) or 1.0), 1.0)
+
+
+def convexified(quadratic: Quadratic, constraints: Linearised, active: Indices, held: Indices) -> Quadratic:
+    """Positive definite, and where possible unchanged along the `active` constraints and the bounds of `held`.
+
+    The Lagrangian's Hessian need only be positive there. Adding rho |A s + c|^2 for those constraints makes it so in
+    all directions, without moving the solution. What that does not cure is cured by a shift of the diagonal.
+    """
+    size, largest = len(quadratic.gradient), float(quadratic.row_sizes().max())
+    least = np.full(size, _LEAST_SHIFT * largest)
+    if not largest or Factoriser(quadratic, in_one_block=True).is_definite(least):
+        return quadratic.shifted(least)
+    rows = csr_array(vstack([constraints.slopes[active], csr_array(eye_array(size))[held]]))
+    violated = np.where(constraints.equal, constraints.values, np.maximum(constraints.values, 0.0))[active]
+    rho, gaps = _STIFFNESS * largest, np.r_[violated, np.zeros(len(held))]
+    gradient, hessian = quadratic.gradient + rho * (rows.T @ gaps), quadratic.hessian + rho * (rows.T @ rows)
+    stiff = Quadratic(gradient, csr_array(hessian), quadratic.factor)
+    factoriser, doublings = Factoriser(stiff, in_one_block=True), range(1 - int(np.log2(_LEAST_SHIFT)))
+    needed = bisect_left(doublings, True, key=lambda count: factoriser.is_definite(2.0**count * least))
+    return stiff.shifted(_SHIFT_MARGIN * 2.0**needed * least)
