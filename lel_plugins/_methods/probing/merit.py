@@ -2,15 +2,16 @@
 
 import math
 
-from lel_plugins._methods.contract import Outcome
-from lel_plugins._methods.probing.lagrangian import AugmentedLagrangian
+from lel_plugins._methods.outcome import Feasibility, Outcome
+from lel_plugins._methods.probing.lagrangian import AugmentedLagrangian, constraints_of
 from lel_plugins._operator import Base
 from lel_plugins._structure.transform import OutputTransform
 from lel_plugins._types import Floats
 
 
 class Merit:
-    def __init__(self) -> None:
+    def __init__(self, feasibility: Feasibility) -> None:
+        self.feasibility = feasibility
         self.transform: OutputTransform | None = None
         self.lagrangian: AugmentedLagrangian | None = None
         # The leaders by merit and among the feasible, with their raw outcomes, which a new definition can rate again.
@@ -24,10 +25,12 @@ class Merit:
         return self.lagrangian is not None and not self.lagrangian.calibrated
 
     def adopt_constraints(self, outcome: Outcome) -> bool:
-        """Returns whether these are the first, which changes the definition."""
-        if outcome.constraints is None or self.lagrangian is not None:
+        """Returns whether any of these are new, which changes the definition."""
+        if outcome.constraints is None and outcome.equalities is None:
             return False
-        self.lagrangian = AugmentedLagrangian(len(outcome.constraints))
+        if self.lagrangian is not None and len(constraints_of(outcome)) <= len(self.lagrangian.scales):
+            return False
+        self.lagrangian = AugmentedLagrangian(outcome, self.feasibility)
         return True
 
     def rate(self, point: Floats, outcome: Outcome) -> float:
@@ -35,8 +38,9 @@ class Merit:
         self.results += 1
         if value < self.least:
             self.least, self.leader = value, (point, outcome)
-        feasible = outcome.constraints is not None and (outcome.constraints <= 0).all()
-        if feasible and outcome.value < (math.inf if self.feasible is None else self.feasible[1].value):
+        constrained = outcome.constraints is not None or outcome.equalities is not None
+        leads = constrained and outcome.value < (math.inf if self.feasible is None else self.feasible[1].value)
+        if leads and self.feasibility.is_feasible(outcome):
             self.feasible = point, outcome
         return value
 

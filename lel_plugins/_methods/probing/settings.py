@@ -13,3 +13,4 @@ class ProbingSettings:
     evolution: bool = True
     restarts: bool = True
     scans: bool = True
+    outputs: bool = True

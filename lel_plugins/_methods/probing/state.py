@@ -44,7 +44,7 @@ class State:
         self.graded = brief.domain.graded()
         self.diagnosis = Diagnosis(brief)
         self.linkage = Linkage(brief, settings.learn_graph)
-        self.merit = Merit()
+        self.merit = Merit(brief.feasibility)
         self.incumbent = Incumbent(Base(brief.domain.start.copy()))
         self.evaluations = 0
         self.line_up()

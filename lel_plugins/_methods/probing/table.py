@@ -5,8 +5,10 @@ from lel_plugins._methods.probing.measurements import base, multipliers, noise_l
 from lel_plugins._methods.probing.searches import restarts, scans
 from lel_plugins._methods.probing.searches.evolution.search import EvolutionStrategy
 from lel_plugins._methods.probing.searches.model.search import ModelSearch
+from lel_plugins._methods.probing.searches.outputs.search import OutputSearch
 
 TABLE: list[type[Activity]] = [
+    OutputSearch,
     multipliers.Multipliers,
     base.BaseValue,
     scales.Scales,

@@ -1,0 +1,182 @@
+"""The course of the search on one layout of outputs: its first descent, its restarts, and when it steps aside."""
+
+import logging
+import math
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from lel_plugins._methods.contract import Outcome
+from lel_plugins._methods.probing.searches.outputs import linking
+from lel_plugins._methods.probing.searches.outputs.descent import Descent
+from lel_plugins._methods.probing.searches.outputs.layout import Layout
+from lel_plugins._methods.probing.searches.outputs.local import LocalSearch
+from lel_plugins._methods.probing.searches.outputs.model import Model
+from lel_plugins._methods.probing.searches.outputs.sampling import Sample, Sampler
+from lel_plugins._methods.probing.state import State
+from lel_plugins._types import Floats, Mask
+
+logger = logging.getLogger(__name__)
+
+# A fit of so few variables is taken as dense, since learning its pattern would cost more than it could save.
+_FEW_VARIABLES = 12
+# A turn lasts this many Jacobians, and this many evaluations more.
+_TURN_JACOBIANS, _TURN_EVALUATIONS = 3, 40
+# A turn is slow if it improves neither the objective nor the violation by this share. The search gives up its
+# precedence after so many in a row, or after so many signs of a kink.
+_SLOW, _MOST_SLOW, _MOST_KINKS = 1e-5, 2, 6
+# Restarts keep the precedence for this many rounds or this many evaluations a variable, unless so many in a row fail.
+_FIRST_ROUNDS, _FIRST_RESTARTS, _MOST_FAILED = 8, 10, 3
+# A restart moves each block by up to a share of the range that lies between this and 1.
+_LEAST_JUMP = 0.15
+# A difference of less than this share of a value is no new basin, and a block with such a share of the worst is solved.
+_NEGLIGIBLE = 1e-9
+# Beside the model search's 1. The weight is divided by one more than the searches in a row that have gained nothing.
+_WEIGHT = 1.0
+
+
+class Course:
+    def __init__(self, state: State, point: Floats, outcome: Outcome) -> None:
+        self.state, self.layout = state, Layout(outcome)
+        self.leader = point, outcome  # the best result, whoever found it
+        self.rank = self._rank(outcome)
+        self.unexplored = True  # another search has found the leader, or it is the start
+        self.sampler: Sampler | None = None
+        self.model: Model | None = None
+        self.local: LocalSearch | None = None
+        self.before: Sample | None = None  # where the turn began
+        self.rival: Sample | None = None  # what the restart in hand has to beat
+        self.rank_before = self.rank  # when the search in hand began
+        self.leading = True
+        self.slow_turns = self.fruitless = self.restarts = 0
+        self.restarts_end = math.inf
+
+    @property
+    def weight(self) -> float:
+        applies = self.local is not None or self.unexplored or self.model is not None
+        applies &= not self.state.diagnosis.noise_dominated
+        return applies * _WEIGHT / (1 + self.fruitless) ** (1 if self._helps() else 2)
+
+    @property
+    def turn_length(self) -> int:
+        return _TURN_EVALUATIONS + (0 if self.model is None else _TURN_JACOBIANS * self.model.whole.cost)
+
+    def see(self, point: Floats, outcome: Outcome, own: bool, sampled: bool) -> None:
+        if own:
+            self.layout.weigh(outcome)
+        # The first descent is from the user's start, not from what idle workers happened to sample beside it.
+        if (sampled and self.sampler is None) or (rank := self._rank(outcome)) >= self.rank:
+            return
+        self.unexplored = not own and (self.unexplored or _is_better(rank, self.rank))
+        self.leader, self.rank = (point, outcome), rank
+
+    def note_new_scales(self) -> None:
+        """The old scales may be why it failed or stalled."""
+        if self.local is None:
+            self.sampler = self.model = None
+            self.unexplored = self.leading = True
+
+    def next_search(self) -> LocalSearch | None:
+        feasibility = self.state.brief.feasibility
+        self.layout.tolerate(feasibility)
+        if self.local is None or (self.unexplored and not self.leading):
+            self.local, self.rank_before, self.slow_turns = self._begin(), self.rank, 0
+        self.before = None if self.local is None else self.local.at
+        self.leading &= self.local is not None
+        return self.local
+
+    def end_turn(self) -> Floats | None:
+        """Returns the multipliers, in the units told, if a descent has ended at the best point."""
+        local = self.local
+        assert local is not None
+        self.model = local.model
+        if not local.done:
+            self.slow_turns = self.slow_turns + 1 if self._is_slow(self.before, local.at) else 0
+            rough = local.kinks >= _MOST_KINKS and self.rival is None
+            if self.slow_turns < _MOST_SLOW and not rough and self._helps():
+                return None
+            if self.rival is None:
+                self.leading = False
+                self.fruitless += self.slow_turns > 0
+                return None
+        self.local, rival, self.rival = None, self.rival, None
+        if rival is not None and self._merge(local, rival):
+            return None
+        gained = _is_better(self.rank, self.rank_before)
+        self.fruitless = 0 if gained and self.model is not None else self.fruitless + 1
+        self.restarts_end = min(self.restarts_end, self.state.evaluations + _FIRST_RESTARTS * local.sampler.size)
+        young = self.restarts < _FIRST_ROUNDS or self.state.evaluations < self.restarts_end
+        divided = self.model is not None and self.model.block_count > 1 and not local.sampler.noisy
+        self.leading &= divided and young and self.fruitless < _MOST_FAILED
+        logger.info("The search on the outputs %s", "has no useful slopes" if self.model is None else "has converged")
+        if not (gained and isinstance(local.stage, Descent) and self.layout.constrained and self.rank[0] == 0):
+            return None
+        return self.layout.told_multipliers(local.stage.stepper.weights, self.leader[1])
+
+    def _begin(self) -> LocalSearch | None:
+        point, outcome = self.leader
+        if self.sampler is None:
+            self.sampler = Sampler(self.state.domain, self.layout, point, self.state.rng)
+            self.model = self._assumed_model(self.sampler)
+        sampler, outputs = self.sampler, self.layout.stack(outcome)
+        sampler.point, unexplored, self.unexplored, self.rival = point, self.unexplored, False, None
+        if outputs is None:
+            return None
+        best = Sample(point[sampler.variables], outputs)
+        if unexplored:
+            return LocalSearch(sampler, self.model, *best)
+        if self.model is None:
+            return None
+        self.rival, self.restarts = best, self.restarts + 1
+        moving, rng = self._unsolved(self.model, best), self.state.rng
+        shares = (moving * np.exp(rng.uniform(math.log(_LEAST_JUMP), 0, len(moving))))[self.model.blocks]
+        reach = shares * self.state.domain.width[sampler.variables]
+        x = rng.uniform(np.maximum(best.x - reach, sampler.low), np.minimum(best.x + reach, sampler.high))
+        return LocalSearch(sampler, self.model, x, moving=moving)
+
+    def _assumed_model(self, sampler: Sampler) -> Model | None:
+        pattern = linking.stacked(self.layout, self.state.brief.reads, sampler.variables)
+        if pattern is None and self.layout.least_squares and sampler.size <= _FEW_VARIABLES:
+            pattern = csr_array(np.ones((self.layout.size, sampler.size)))
+        return None if pattern is None else Model(sampler, pattern)
+
+    def _unsolved(self, model: Model, best: Sample) -> Mask:
+        sizes = model.block_sums(np.abs(self.layout.costs(best.outputs)))
+        return np.asarray(sizes >= _NEGLIGIBLE * sizes.max())
+
+    def _merge(self, local: LocalSearch, rival: Sample) -> bool:
+        """After a restart, take each block from the better of the two points. Returns whether that is a new point."""
+        model = local.model
+        if model is None or local.at is None or model.block_count == 1:
+            return False
+        old, new = (model.block_sums(self.layout.costs(each.outputs)) for each in (rival, local.at))
+        better = new < old - _NEGLIGIBLE * np.abs(old)
+        if better.any():
+            merged = model.piece_together([rival, local.at], better.astype(np.intp))
+            self.local = LocalSearch(local.sampler, model, merged.x, moving=better & False)
+        return bool(better.any())
+
+    def _helps(self) -> bool:
+        """Terms that all read most variables tell no more than the value, whose own search can learn the graph."""
+        if self.model is None:
+            return False
+        return self.layout.constrained or not (self.model.sharing | (self.model.widths == 0)).all()
+
+    def _is_slow(self, before: Sample | None, after: Sample | None) -> bool:
+        if before is None or after is None:
+            return False
+        costs, violations = self.layout.costs, self.layout.violations
+        change = abs((costs(before.outputs) - costs(after.outputs)).sum())
+        restoring = (
+            violations(after.outputs).sum() < (1 - _SLOW) * violations(before.outputs).sum() and self.rank[0] > 0
+        )
+        return change <= _SLOW * np.abs(costs(after.outputs)).sum() and not restoring
+
+    def _rank(self, outcome: Outcome) -> tuple[float, float]:
+        return self.state.brief.feasibility.violation(outcome), outcome.value
+
+
+def _is_better(rank: tuple[float, float], other: tuple[float, float]) -> bool:
+    """By more than a negligible amount."""
+    index = int(rank[0] == other[0])
+    return rank[index] < other[index] - _NEGLIGIBLE * abs(other[index])
