@@ -1,6 +1,5 @@
 """The ask/tell optimizer."""
 
-import inspect
 import io
 import os
 import warnings
@@ -48,6 +47,7 @@ class LEL:
         x0: The first point asked. Without `bounds` it also gives the number of variables.
         sigma: The first scale of the search, for all variables or for each: the first steps cover about six `sigma`.
             Where it is None, the scale comes from the bounds and `x0`, and is corrected by measurement.
+        explore: Whether to follow the first point with a design across the bounds. By default only without a start.
         budget: The evaluations that you plan to spend. It guides the search and is not enforced.
         seed: An integer or a `numpy.random.Generator`.
         method: "probing", or the published algorithm as "paper" or a `PaperSettings`.
@@ -71,6 +71,7 @@ class LEL:
         *,
         x0: ArrayLike | None = None,
         sigma: ArrayLike | Sequence[float | None] | None = None,
+        explore: bool | None = None,
         budget: float | None = None,
         seed: int | np.random.Generator | None = None,
         method: str | PaperSettings = "probing",
@@ -86,23 +87,25 @@ class LEL:
         **unknown: Never,
     ) -> None:
         if unknown:
-            checks.refuse_unknown(unknown, inspect.signature(LEL).parameters)
+            checks.refuse_unknown(unknown, checks.options_of(LEL))
         with np.errstate(all="ignore"):
             space = read_space(bounds, x0, sigma, integrality, categorical, names, log)
             start, prior = (None, None) if warm_start is None else _inherit(warm_start, space)
+            start = start if space.x0 is None else space.x0
             setup = Setup(
                 space,
                 read_method(method),
                 budget=None if budget is None else checks.whole_number(budget, "budget", 1),
                 noisy=None if noisy is None else checks.flag(noisy, "noisy"),
                 prior=prior if interactions is None else read_interactions(interactions, space),
-                start=start if space.x0 is None else space.x0,
+                start=start,
+                explore=start is None if explore is None else checks.flag(explore, "explore"),
                 feasibility=Feasibility(
                     checks.tolerance(equality_tolerance, "equality_tolerance"),
                     checks.tolerance(constraint_tolerance, "constraint_tolerance"),
                 ),
             )
-            search = start_search(setup, checks.generator(seed), start_given=setup.start is not None)
+            search = start_search(setup, checks.generator(seed))
             self._engine = Engine(setup, search, Record(setup.feasibility), Ledger())
 
     def ask(self, n: int | None = None) -> Floats:
@@ -230,7 +233,7 @@ class LEL:
             findings = self._engine.findings()
         record = self._engine.record
         standing = Standing(record.active_constraints(), record.most_violated())
-        return Structure(findings, self._engine.setup.space.names, self.progress, standing)
+        return Structure(findings, self._engine.setup.space.names, self.progress, standing, self._engine.effects())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole run to a file of arrays and JSON. A crash during the write leaves the earlier file."""

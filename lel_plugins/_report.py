@@ -1,14 +1,14 @@
 """What a run has learned about its variables, under the user's names."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from lel_plugins._methods.contract import Findings
 from lel_plugins._structure.graph import components, edges_of
-from lel_plugins._types import Indices, Mask, Sparse
+from lel_plugins._types import Floats, Indices, Mask, Sparse
 
 if TYPE_CHECKING:
     from lel_plugins import Progress
@@ -18,12 +18,18 @@ _GROUPS_SHOWN = 12
 _NAMES_SHOWN = 8
 _PAIRS_SHOWN = 5
 _OUTPUTS_SHOWN = 3
+_LEAST_SHARE_SHOWN = 0.005
 
 
 class Edge(NamedTuple):
     first: str
     second: str
     strength: float
+
+
+class Effect(NamedTuple):
+    name: str
+    share: float
 
 
 class Standing(NamedTuple):
@@ -52,9 +58,11 @@ class Structure:
         names: Sequence[str] | None = None,
         progress: "Progress | None" = None,
         standing: Standing = _UNCONSTRAINED,
+        effects: Callable[[], Floats] | None = None,
     ) -> None:
         size = len(findings.order)
         self._findings, self._standing = findings, standing
+        self._effects = np.full(size, np.nan) if effects is None else effects
         self.names = tuple(f"x{index}" for index in range(size)) if names is None else tuple(map(str, names))
         self.progress = progress
         if len(self.names) != size:
@@ -111,6 +119,19 @@ class Structure:
         """While no point is feasible, the best one's worst constraint, such as ("equalities", 2)."""
         return self._standing.most_violated
 
+    @property
+    def effects(self) -> Floats:
+        """Each variable's estimated share of the value's variance over its range; NaN if it has not been moved yet."""
+        if callable(self._effects):
+            self._effects = self._effects()
+        return self._effects.copy()
+
+    def ranking(self) -> list[Effect]:
+        """Named tuples (name, share) of the variables whose effect is known, the largest first."""
+        shares = self.effects
+        ranked = np.argsort(-shares, kind="stable")[: np.count_nonzero(~np.isnan(shares))]
+        return [Effect(self.names[variable], float(shares[variable])) for variable in ranked]
+
     def interacts(self, first: int | str, second: int | str) -> bool | None:
         """Whether two variables, given by name or index, interact; None if the pair is not tested yet."""
         row, column = self._index(first, "first"), self._index(second, "second")
@@ -141,16 +162,19 @@ class Structure:
         for label, variables in (("independent", self.independent), ("not fully tested yet", self.untested)):
             if len(variables):
                 lines.append(f"  {label}: {self._listing(variables)}")
+        if largest := [each for each in self.ranking()[:_PAIRS_SHOWN] if each.share >= _LEAST_SHARE_SHOWN]:
+            lines.append(f"  largest effects: {', '.join(f'{name} {share:.0%}' for name, share in largest)}")
         return "\n".join([*lines, *self._output_lines()])
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickle has to open in later releases, so it must name no private class.
-        parts = {"findings": vars(self._findings), "standing": tuple(self._standing)}
+        parts = {"findings": vars(self._findings), "standing": tuple(self._standing), "effects": self.effects}
         return parts | {"names": self.names, "progress": self.progress}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._findings, self.names, self.progress = Findings(**state["findings"]), state["names"], state["progress"]
         self._standing = Standing(*state.get("standing", _UNCONSTRAINED))
+        self._effects = state.get("effects", np.full(len(self.names), np.nan))
 
     @property
     def _independent(self) -> Mask:

@@ -167,6 +167,7 @@ class LELOptimizer(base.Optimizer):  # type: ignore[misc]
             np.column_stack([space.low, space.high]),
             x0=space.start,
             sigma=space.sigma,
+            explore=space.starts_in_the_middle(),
             budget=self._engine_budget(),
             seed=seed,
             integrality=space.integer,

@@ -42,6 +42,15 @@ class Space:
             )
         self.start = self.clip(start)
 
+    def starts_in_the_middle(self) -> bool:
+        """Whether every bounded variable has the initial value that Nevergrad gives it when the user names none."""
+        closed = np.isfinite(self.low) & np.isfinite(self.high) & ~(self.log & (self.low == 0))
+        low, high, start, log = (each[closed] for each in (self.low, self.high, self.start, self.log))
+        middle = np.where(log, np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), low / 2 + high / 2)
+        slack = _ROUND_TRIP * np.where(log, middle, high / 2 - low / 2) + self.integer[closed] / 2
+        first_option = self.categorical[closed] & (start == low)
+        return bool(closed.any() and ((np.abs(start - middle) <= slack) | first_option).all())
+
     def candidate(self, point: Floats) -> ng.p.Parameter:
         candidate = self._parametrization.spawn_child()
         for leaf, data, part in zip(self._leaves, ng.p.helpers.list_data(candidate), self._parts, strict=True):

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from lel_plugins._checkpoint.archive import Reader
 from lel_plugins._engine import checks
+from lel_plugins._engine.effects import Steps
 from lel_plugins._engine.engine import Engine
 from lel_plugins._engine.ledger import KEY_BYTES, Ask, Ledger, key_of
 from lel_plugins._engine.methods import Settings, callables_of, describe_settings, settings_from
@@ -48,6 +49,7 @@ def pack(engine: Engine, learned: Learned | None) -> tuple[dict[str, Any], dict[
         "callables": list(callables_of(setup.settings)),
         "budget": setup.budget,
         "noisy": setup.noisy,
+        "explore": setup.explore,
         "declared": prior is not None and prior.declared,
         "dense": learned is not None and learned.findings.dense,
         "evaluations": record.evaluations,
@@ -69,6 +71,7 @@ def pack(engine: Engine, learned: Learned | None) -> tuple[dict[str, Any], dict[
         "space/start": setup.start,
         **_pack_result("best", record.best_x, record.best),
         **_pack_constraints(record),
+        **_pack_steps(record.steps),
         "progress/evaluations": progress.evaluations,
         "progress/best_values": progress.best_values,
         "progress/spent": np.array(list(progress.spent.values()), np.int64).reshape(
@@ -97,6 +100,15 @@ def _pack_constraints(record: Record) -> dict[str, Any]:
         "constraints/sizes": record.constraint_sizes,
         "constraints/mirrors": np.array([mirrors.members, mirrors.leaders, mirrors.signs], np.int64),
         **({} if record.fallback is None else _pack_result("fallback", *record.fallback)),
+    }
+
+
+def _pack_steps(steps: Steps) -> dict[str, Any]:
+    rises, entries = steps.tables()
+    return {
+        "steps/rises": rises,
+        "steps/entries": entries,
+        "steps/latest": None if steps.latest is None else np.r_[steps.latest],
     }
 
 
@@ -157,7 +169,10 @@ def read_setup(reader: Reader, callables: Mapping[str, Any]) -> Setup:
     feasibility = Feasibility()
     for name in manifest.keys() & _TOLERANCES:
         setattr(feasibility, name, checks.tolerance(manifest[name], name))
-    return Setup(space, settings, budget, noisy, prior, _optional(reader, "space/start", space.dimension), feasibility)
+    start = _optional(reader, "space/start", space.dimension)
+    return Setup(
+        space, settings, budget, noisy, prior, start, feasibility, bool(manifest.get("explore", start is None))
+    )
 
 
 def read_record(reader: Reader, setup: Setup, ledger: Ledger) -> Record:
@@ -175,6 +190,8 @@ def read_record(reader: Reader, setup: Setup, ledger: Ledger) -> Record:
             if outcome.constraints is not None:
                 record.see_constraints(outcome.constraints)
     record.judge_again()
+    if "steps/rises.npy" in reader:
+        record.steps = _read_steps(reader, dimension)
     for name in _TALLY:
         setattr(record, name, int(manifest.get("tally", {}).get(name, 0)))
     evaluations = reader.array("progress/evaluations", np.intp, None)
@@ -205,6 +222,17 @@ def _read_recent(reader: Reader, name: str, count: int, length: int | None) -> l
         return [None] * count
     table = reader.array(f"recent/{name}", np.float64, count, length)
     return [row.copy() if told else None for row, told in zip(table, np.isfinite(table).any(axis=1), strict=True)]
+
+
+def _read_steps(reader: Reader, dimension: int) -> Steps:
+    rises, entries = reader.array("steps/rises", np.float64, None), reader.array("steps/entries", np.float64, None, 4)
+    if not ((entries[:, :2] >= 0) & (entries[:, :2] < [len(rises), dimension])).all():
+        raise ValueError("steps/entries.npy names a step or a variable that does not exist")
+    steps, latest = Steps(), _optional(reader, "steps/latest", dimension + 1)
+    steps.rises.frombytes(rises.tobytes())
+    steps.entries.frombytes(entries.tobytes())
+    steps.latest = None if latest is None else (latest[:-1], float(latest[-1]))
+    return steps
 
 
 def _read_lengths(manifest: Mapping[str, Any]) -> dict[str, int]:

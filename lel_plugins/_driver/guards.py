@@ -43,10 +43,10 @@ class Saver:
         except OSError as error:
             warnings.warn(f"the checkpoint {self._path} could not be written: {error}", stacklevel=2)
 
-    def seconds_until_due(self) -> float | None:
-        """None while there is nothing to save."""
+    def seconds_until_due(self) -> float:
+        """Infinite while there is nothing to save."""
         if self._path is None or self._saved_evaluations == self._optimizer.evaluations:
-            return None
+            return math.inf
         return max(self._due - time.monotonic(), 0.0)
 
 

@@ -2,7 +2,9 @@
 
 import logging
 import math
+import pickle
 import time
+import traceback
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
@@ -14,11 +16,25 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from lel_plugins._driver.guards import Interrupts, Saver
-from lel_plugins._driver.objective import Objective
+from lel_plugins._driver.objective import Caught, Objective
 from lel_plugins._optimizer import LEL
 from lel_plugins._types import Floats
 
 logger = logging.getLogger(__name__)
+
+# In seconds. A future that a pool cancels when it shuts down never wakes `wait`.
+_POLL = 0.25
+# What executors raise when they break, or cannot pickle a job. It would recur until the budget was gone.
+_NOT_SENT = (
+    BrokenExecutor,
+    CancelledError,
+    pickle.PickleError,
+    AttributeError,
+    TypeError,
+    ValueError,
+    ImportError,
+    RuntimeError,
+)
 
 
 class Stop(Enum):
@@ -41,7 +57,6 @@ class Rules:
     tolerance: float | None
     deadline: float  # on the clock of time.monotonic
     callback: Callable[[OptimizeResult], object] | None
-    catch: tuple[type[Exception], ...]
 
 
 class Loop:
@@ -65,7 +80,7 @@ class Loop:
 
     def run_here(self) -> None:
         while (x := self._next_point(running=0)) is not None:
-            self._tell(x, self.interrupts.allowed_in, self._objective, x, *self._args)
+            self._tell(x, self.interrupts.allowed_in(self._objective, x, *self._args))
             self._call_back()
             self._save_if_due()
 
@@ -75,7 +90,7 @@ class Loop:
         errors: list[Exception] = []
         try:
             while self._top_up(running, executor, workers, errors):
-                self.interrupts.allowed_in(wait, running, self._saver.seconds_until_due(), FIRST_COMPLETED)
+                self.interrupts.allowed_in(wait, running, min(self._saver.seconds_until_due(), _POLL), FIRST_COMPLETED)
                 self._collect(running, errors)
                 self._save_if_due()
         except BaseException:
@@ -102,7 +117,7 @@ class Loop:
     def _collect(self, running: dict[Future[Any], Floats], errors: list[Exception]) -> None:
         for future in [future for future in running if future.done()]:
             try:
-                self._tell(running.pop(future), future.result)
+                self._tell(running.pop(future), self._result_of(future))
                 self._call_back()
             except Exception as error:
                 errors.append(error)
@@ -130,15 +145,24 @@ class Loop:
                 return Stop.CONVERGED
         return Stop.TIMEOUT if time.monotonic() >= self._rules.deadline else None
 
-    def _tell(self, x: Floats, evaluate: Callable[..., Any], *args: Any) -> None:
+    def _result_of(self, future: Future[Any]) -> Any:
         try:
-            evaluation = evaluate(*args)
-        except (BrokenExecutor, CancelledError):
-            raise  # not the objective's doing, and it would recur until the budget was gone
-        except self._rules.catch:
-            logger.warning("an evaluation raised an exception and counts as failed", exc_info=True)
-            evaluation = math.nan
-        self._optimizer.tell(x, evaluation)
+            return future.result()
+        except _NOT_SENT as error:
+            if isinstance(error, self._objective.catch) and not isinstance(error, BrokenExecutor | CancelledError):
+                error.add_note(
+                    "`catch` does not apply, since the executor raised this and not the objective. A pool of "
+                    "processes needs fun, args, constraints and the results to be picklable."
+                )
+            raise
+        except self._objective.catch:  # the executor's verdict on this point, such as Dask's KilledWorker
+            return Caught(traceback.format_exc())
+
+    def _tell(self, x: Floats, result: Any) -> None:
+        if isinstance(result, Caught):
+            logger.warning("an evaluation raised an exception and counts as failed\n%s", result.traceback)
+            result = math.nan
+        self._optimizer.tell(x, result)
         self._on_result()
 
     def _call_back(self) -> None:

@@ -1,6 +1,5 @@
 """`minimize`: checks its arguments, starts or resumes an optimizer, and reports on the run."""
 
-import inspect
 import math
 import os
 import time
@@ -21,7 +20,7 @@ from lel_plugins._engine.methods import callables_of, describe_settings
 from lel_plugins._optimizer import LEL
 
 # As in SciPy's COBYQA.
-_DEFAULT_BUDGET_PER_VARIABLE = 500
+DEFAULT_BUDGET_PER_VARIABLE = 500
 
 
 def minimize(
@@ -74,7 +73,7 @@ def minimize(
         `reason`, `status` and `message` say why it stopped, and `success` whether it ran to a feasible end.
     """
     started = time.monotonic()
-    checks.refuse_unknown(options, [*inspect.signature(minimize).parameters, *inspect.signature(LEL).parameters])
+    checks.refuse_unknown(options, OPTIONS)
     workers = _read_workers(workers, executor)
     seconds = math.inf if timeout is None else checks.number(timeout, "timeout")
     if seconds < 0:
@@ -88,12 +87,12 @@ def minimize(
 
     optimizer = LEL(bounds, budget=budget, **options)
     dimension = optimizer._engine.setup.space.dimension
-    objective = read_objective(fun, constraints, dimension)
+    objective = read_objective(fun, constraints, caught, dimension)
     if path is not None and path.exists():
         optimizer = _resume(path, optimizer, options.keys())
     if optimizer.budget is None and seconds == math.inf:
-        optimizer.budget = _DEFAULT_BUDGET_PER_VARIABLE * dimension
-    rules = Rules(optimizer.budget or math.inf, lowest, tolerance, started + seconds, callback, caught)
+        optimizer.budget = DEFAULT_BUDGET_PER_VARIABLE * dimension
+    rules = Rules(optimizer.budget or math.inf, lowest, tolerance, started + seconds, callback)
     saver = Saver(optimizer, path)
     saver.save()  # a path that cannot be written shows now, before anything is paid for
 
@@ -114,6 +113,9 @@ def minimize(
             finally:
                 saver.try_to_save()
             return _result(optimizer, loop.stop or Stop.BUDGET)
+
+
+OPTIONS = checks.options_of(minimize) | checks.options_of(LEL)
 
 
 def _read_workers(workers: Any, executor: Any) -> int:

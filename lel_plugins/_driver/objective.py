@@ -1,6 +1,8 @@
 """An objective and its constraints as one function of a point, which can be sent to a worker."""
 
+import traceback
 from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,13 +33,28 @@ class _Limits:
 
 
 @dataclass(frozen=True)
+class Caught:
+    traceback: str
+
+
+@dataclass(frozen=True)
 class Objective:
     function: Callable[..., Any]
     limits: tuple[_Limits, ...]
     returns_constraints: bool
+    catch: tuple[type[Exception], ...]
 
     def __call__(self, x: Floats, *args: Any) -> Any:
-        """The value for `tell`. Each function gets its own copy of the point, and may edit it."""
+        """The value for `tell`, or `Caught`. Catching here tells the objective's exceptions from an executor's."""
+        try:
+            return self._evaluate(x, args)
+        except (BrokenExecutor, CancelledError):
+            raise  # a pool inside the objective would stay broken until the budget was gone
+        except self.catch:
+            return Caught(traceback.format_exc())
+
+    def _evaluate(self, x: Floats, args: tuple[Any, ...]) -> Any:
+        """Each function gets its own copy of the point, and may edit it."""
         # The constraints come first: they are usually cheap, and an error in them then costs no evaluation.
         limits = [limit(x.copy()) for limit in self.limits]
         result = self.function(x.copy(), *args)
@@ -61,14 +78,14 @@ def _joined(parts: list[Floats], returned: Any, name: str) -> Floats | None:
     return joined if len(joined) else None
 
 
-def read_objective(fun: Any, constraints: Any, dimension: int) -> Objective:
+def read_objective(fun: Any, constraints: Any, catch: tuple[type[Exception], ...], dimension: int) -> Objective:
     if not callable(fun):
         raise TypeError(f"fun is {fun!r:.60}; give a function of one point")
     if constraints is None or isinstance(constraints, bool):
-        return Objective(fun, (), bool(constraints))
+        return Objective(fun, (), bool(constraints), catch)
     listed = constraints if isinstance(constraints, list | tuple | np.ndarray) else [constraints]
     limits = tuple(_read_limits(each, f"constraints[{index}]", dimension) for index, each in enumerate(listed))
-    return Objective(fun, limits, False)
+    return Objective(fun, limits, False, catch)
 
 
 def _read_limits(given: Any, place: str, dimension: int) -> _Limits:

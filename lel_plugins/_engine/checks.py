@@ -1,10 +1,11 @@
 """Turns input as people type it into one clean form, or says what is wrong with it."""
 
 import difflib
+import inspect
 import math
 import numbers
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -90,13 +91,20 @@ def path(given: Any, argument: str) -> Path:
     return file
 
 
-def refuse_unknown(options: Iterable[str], known: Iterable[str]) -> None:
-    names = sorted(set(known) - {"options", "unknown"})
+def refuse_unknown(options: Iterable[str], known: Collection[str]) -> None:
     for option in options:
-        if option not in names:
-            close = difflib.get_close_matches(option, names, n=1)
-            remedy = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(names)}"
-            raise TypeError(f"there is no option {option!r}; {remedy}")
+        if option not in known:
+            raise TypeError(f"there is no option {option!r}; {suggestion(option, known)}")
+
+
+def suggestion(option: str, known: Collection[str]) -> str:
+    close = difflib.get_close_matches(option, known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(sorted(known))}"
+
+
+def options_of(function: Callable[..., object]) -> set[str]:
+    parameters = inspect.signature(function).parameters.values()
+    return {each.name for each in parameters if each.kind is not each.VAR_KEYWORD}
 
 
 def per_variable(given: Any, argument: str, dimension: int) -> Floats:

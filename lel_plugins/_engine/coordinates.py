@@ -103,6 +103,17 @@ class Coordinates:
         width[self._free] = self._domain.width * self._stretch(x)
         return np.clip(width, np.finfo(np.float64).tiny, LARGEST)
 
+    @np.errstate(all="ignore")
+    def range_searched(self, best: Floats | None) -> tuple[Floats, Floats]:
+        """The box, or where the scale is smaller, that much around the start and `best`. Logarithms stay logarithms."""
+        space, domain = self._space, self._domain
+        ends = [domain.start, domain.start if best is None else self.to_method(best)]
+        margin = domain.width * np.where(space.closed[self._free], 1.0, 0.5)
+        low, high = space.searched(self._low).copy(), space.searched(self._high).copy()
+        low[self._free] = np.maximum(low[self._free], (np.min(ends, axis=0) - margin) * domain.unit)
+        high[self._free] = np.minimum(high[self._free], (np.max(ends, axis=0) + margin) * domain.unit)
+        return low, high
+
     def lengths_to_method(self, lengths: Floats, x: Floats) -> Floats:
         """Short distances near `x`, as a method sees them."""
         return lengths[self._free] / self._stretch(x)

@@ -3,12 +3,15 @@
 import logging
 import math
 import weakref
+from collections.abc import Callable
 from copy import copy
+from functools import partial
 
 import numpy as np
 
 from lel_plugins._engine.convergence import has_converged
 from lel_plugins._engine.coordinates import Coordinates
+from lel_plugins._engine.effects import Steps, effects
 from lel_plugins._engine.ledger import Ask, Ledger, key_of, open_limit
 from lel_plugins._engine.prior import over_all_variables
 from lel_plugins._engine.record import Record
@@ -114,6 +117,12 @@ class Engine:
     def learned(self) -> Learned:
         return Learned(self.findings(), self.estimate())
 
+    def effects(self) -> Callable[[], Floats]:
+        """The variables' effects as of now. The fit waits until someone asks for it."""
+        low, high = self._coordinates.range_searched(self.record.best_x)
+        noise = 0.0
+        return partial(effects, *self.record.steps.tables(), low, high, self.setup.space.categorical, noise)
+
     def converged(self, tolerance: float) -> bool:
         domain, method = self.search.brief.domain, self.search.method
         if self.search.untried.exhausted(domain) and not method.repeats and not len(self.ledger):
@@ -178,6 +187,10 @@ class Engine:
         jumped = is_leap(outcome.value, self.record.best.value) and self._is_beside_best(x)
         misled = self.habits.sentinels.see(outcome.value, jumped=jumped)
         crashed = outcome.value in self.habits.sentinels.values
+        if misled:
+            self.record.steps = Steps()
+        if not (crashed or outcome is FAILED or self.record.steps.is_full(len(x))):
+            self._note_step(x, outcome.value)
         self.record.consider(x, outcome, crashed=crashed)
         if not crashed:
             self.habits.accounting.see(outcome)
@@ -192,6 +205,13 @@ class Engine:
         elif (search := search_on_other_scale(self.setup, self.record, self.search)) is not None:
             logger.info("Nothing has shown on this scale of a vast box; searching again on the other")
             self._switch_to(search, x)
+
+    def _note_step(self, x: Floats, value: float) -> None:
+        record, searched = self.record, self.setup.space.searched
+        best = None
+        if record.best_x is not None and record.best.value not in self.habits.sentinels.values:
+            best = searched(record.best_x), record.best.value
+        record.steps.see(searched(x.copy()), value, best)
 
     def _is_beside_best(self, x: Floats) -> bool:
         if (best := self.record.best_x) is None:

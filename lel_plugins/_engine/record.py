@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from lel_plugins._engine.effects import Steps
 from lel_plugins._engine.mirrors import Mirrors
 from lel_plugins._methods.outcome import OUTPUTS, Feasibility, Outcome
 from lel_plugins._types import Floats, Indices
@@ -49,6 +50,7 @@ class Record:
     failures: int = 0
     infeasible: int = 0
     ties: int = 0
+    steps: Steps = field(default_factory=Steps)
     spent: dict[str, int] = field(default_factory=dict)
     rows: list[tuple[int, float, tuple[int, ...]]] = field(default_factory=list)  # counts in the order of `spent`
 

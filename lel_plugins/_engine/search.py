@@ -34,6 +34,7 @@ class Setup:
     prior: Prior | None
     start: Floats | None  # x0, or the best point of an earlier run
     feasibility: Feasibility
+    explore: bool
 
 
 @dataclass
@@ -65,11 +66,12 @@ class Learned:
     estimate: Floats | None
 
 
-def start_search(setup: Setup, rng: np.random.Generator, *, start_given: bool) -> Search:
+def start_search(setup: Setup, rng: np.random.Generator) -> Search:
     space, prior = setup.space, setup.prior
     untried = Untried(np.random.default_rng(rng.integers(2**63)))
     domain = domain_of(space, space.middle() if setup.start is None else setup.start)
-    brief = Brief(domain, rng, setup.budget, setup.noisy, start_given, feasibility=setup.feasibility)
+    brief = Brief(domain, rng, setup.budget, setup.noisy, start_given=setup.start is not None)
+    brief.explore, brief.feasibility = setup.explore, setup.feasibility
     if prior is not None:
         brief.graph, brief.settled = subgraph(prior.graph, space.free), prior.settled[space.free]
         brief.declared = prior.declared
@@ -84,8 +86,8 @@ def continue_search(setup: Setup, record: Record, learned: Learned | None, rng: 
     prior = setup.prior
     if learned is not None and not (prior is not None and prior.declared):
         prior = carry_over(learned.findings, np.arange(setup.space.dimension))
-    chosen = setup.start is not None or (learned is not None and start is not None)
-    return _search_after(record, replace(setup, start=start, prior=prior), rng, start_given=chosen)
+    explore = setup.explore and (learned is None or record.best_x is None)
+    return _search_after(record, replace(setup, start=start, prior=prior, explore=explore), rng)
 
 
 def search_on_other_scale(setup: Setup, record: Record, search: Search) -> Search | None:
@@ -107,11 +109,11 @@ def search_on_other_scale(setup: Setup, record: Record, search: Search) -> Searc
     else:
         whole = space.high / SIGMAS_IN_RANGE - space.low / SIGMAS_IN_RANGE
         space = replace(space, sigma=np.where(vast, whole, np.nan if space.sigma is None else space.sigma))
-    return _search_after(record, replace(setup, space=space, start=start), search.brief.rng, start_given=True)
+    return _search_after(record, replace(setup, space=space, start=start), search.brief.rng)
 
 
-def _search_after(record: Record, setup: Setup, rng: np.random.Generator, *, start_given: bool) -> Search:
+def _search_after(record: Record, setup: Setup, rng: np.random.Generator) -> Search:
     left = None if setup.budget is None else max(setup.budget - record.evaluations, 1)
-    search = start_search(replace(setup, budget=left), rng, start_given=start_given)
+    search = start_search(replace(setup, budget=left), rng)
     search.began_at = record.evaluations
     return search

@@ -116,7 +116,7 @@ def read_space(
     start = None if x0 is None else np.atleast_1d(checks.floats(x0, "x0"))
     if start is not None and start.ndim != 1:
         raise ValueError(f"x0 has shape {start.shape}; give a flat sequence with one number for each variable")
-    low, high = _read_bounds(bounds, 1 if start is None else len(start))
+    low, high = read_bounds(bounds, 1 if start is None else len(start))
     dimension = len(low)
     unordered = checks.mask(categorical, "categorical", dimension)
     integer = checks.mask(integrality, "integrality", dimension) | unordered
@@ -157,7 +157,7 @@ def _read_sigma(given: Any, dimension: int) -> Floats:
     return np.where(absent, np.nan, sigma)
 
 
-def _read_bounds(bounds: Any, start_length: int) -> tuple[Floats, Floats]:
+def read_bounds(bounds: Any, start_length: int) -> tuple[Floats, Floats]:
     if bounds is None or (hasattr(bounds, "lb") and hasattr(bounds, "ub")):
         sides: Any = (None, None) if bounds is None else (bounds.lb, bounds.ub)
         # As in SciPy, scalar sides stand for every variable of x0.

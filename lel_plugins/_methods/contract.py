@@ -42,6 +42,7 @@ class Brief:
     graph: Sparse | None = None  # edges known beforehand
     settled: Mask | None = None  # given with `graph`; as in `Findings`
     declared: bool = False  # the user vouches for `graph`, so nothing is probed
+    explore: bool = False  # `domain.start` says nothing of where the optimum is, so begin with a wide design
     reads: dict[str, Sparse] = field(default_factory=dict)  # as in `Findings`, from an earlier run; it may not fit
     feasibility: Feasibility = field(default_factory=Feasibility)
 

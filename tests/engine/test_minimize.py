@@ -322,3 +322,47 @@ def test_basinhopping_steps_out_of_the_box():
 
 def test_a_start_a_rounding_error_outside_a_bound_of_zero():
     assert LEL([(0, 1)], x0=[0.3 - 0.1 - 0.2]).ask().tolist() == [0]
+
+
+def test_ctrl_c_is_raised_through_scipys_drivers():
+    local = {"method": scipy_method, "options": {"budget": 20}}
+    function = Counted(30, KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt) as caught:
+        optimize.basinhopping(function, [0.5, 0.5], niter=4, minimizer_kwargs=local)
+    assert (function.calls, caught.value.lel_result.nfev, caught.value.lel_result.reason) == (30, 9, "interrupted")
+
+
+def test_dual_annealing():
+    bounds = [(-5, 5)] * 2
+    local = {"method": scipy_method, "bounds": bounds, "tol": 1e-8, "options": {"seed": 0}}
+    assert optimize.dual_annealing(sphere, bounds, maxiter=3, minimizer_kwargs=local).fun < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("options", "evaluations"),
+    [
+        ({"maxiter": 9, "maxfev": 7}, 7),
+        ({"maxiter": 5, "maxfev": np.inf}, 5),
+        ({"maxiter": np.inf, "budget": 6}, 6),
+        ({"maxiter": 0, "maxfev": None}, 1),
+        ({"maxiter": 4, "disp": 2}, 4),
+    ],
+)
+def test_scipys_forms_of_options(options, evaluations):
+    constraints = np.array([{"type": "ineq", "fun": np.sum}, {"type": "ineq", "fun": np.max}])
+    given = {"bounds": [(0, 1)], "constraints": constraints, "options": options}
+    result = optimize.minimize(sphere, [2, 0.5], method=scipy_method, **given)
+    assert (result.nfev, result.success, result.x.max()) == (evaluations, True, pytest.approx(1, abs=0.5))
+
+
+@pytest.mark.parametrize("maxiter", [12_000, np.inf])
+def test_a_vast_maxiter_means_until_it_converges(maxiter):
+    """lmfit passes the first for two variables, and aborts the fit at half of it."""
+    result = optimize.minimize(sphere, [0, 0], method=scipy_method, options={"maxiter": maxiter, "seed": 0})
+    assert (result.reason, result.fun < 1e-12) == ("converged", True)
+
+
+def test_an_unknown_option_gets_scipys_warning():
+    with pytest.warns(optimize.OptimizeWarning, match="Unknown solver options: ftol; did you mean 'tol'") as warned:
+        assert optimize.minimize(sphere, [0], method=scipy_method, options={"ftol": 1e-3, "maxfev": 3}).nfev == 3
+    assert warned[0].filename == __file__

@@ -2,8 +2,10 @@
 
 import multiprocessing
 import os
+import pickle
 import runpy
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+import threading
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -108,12 +110,43 @@ def test_the_standard_pools(pool):
     assert result.fun < 6
 
 
+def test_a_shared_pool_that_cancels_our_queued_evaluations():
+    free = threading.Event()
+
+    class ShutDown(ThreadPoolExecutor):
+        def submit(self, *args):
+            future = super().submit(*args)
+            self.shutdown(wait=False, cancel_futures=True)
+            return future
+
+    with ShutDown(1) as pool:
+        ThreadPoolExecutor.submit(pool, free.wait)
+        try:
+            with pytest.raises(CancelledError) as caught:
+                minimize(sphere, BOX, executor=pool, catch=Exception)
+        finally:
+            free.set()
+    assert caught.value.lel_result.nfev == 0
+
+
+def test_an_objective_that_cannot_be_pickled_is_no_failed_evaluation():
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    with pool, pytest.raises((pickle.PicklingError, AttributeError), match="picklable") as caught:
+        minimize(lambda x: 0.0, BOX, executor=pool, catch=Exception)
+    assert caught.value.lel_result.nfev == 0
+
+
+def test_catch_covers_an_executors_verdict_on_one_point(executor, monkeypatch):
+    monkeypatch.setattr(loop, "wait", lambda *_: executor.running.pop()[0].set_exception(TimeoutError()))
+    assert minimize(sphere, BOX, budget=3, executor=executor, catch=TimeoutError).nfev == 3
+
+
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     psutil = pytest.importorskip("psutil")
     killed = tmp_path / "killed"
 
-    def objective(x):
+    def objective(x, centre):
         log = tmp_path / "calls"
         with log.open("a") as stream:
             stream.write(".")
@@ -124,7 +157,7 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
                 pass
             else:
                 os.kill(os.getpid(), 9)  # this worker dies with the evaluation in hand
-        return float(np.sum((x - 1.234) ** 2))
+        return float(np.sum((x - centre) ** 2))
 
     with runpy.run_path(str(EXAMPLE))["local_cluster"](2) as cluster, distributed.Client(cluster) as client:
         with pytest.raises(TypeError, match="get_executor"):
@@ -133,7 +166,8 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
         sockets = [each for pid in (os.getpid(), *before) for each in psutil.Process(pid).net_connections()]
         assert {address.ip for each in sockets for address in (each.laddr, each.raddr) if address} == {"127.0.0.1"}
         executor = client.get_executor(pure=False)
-        result = minimize(objective, BOX, x0=[-4] * 4, budget=120, seed=0, executor=executor, workers=2)
+        centre = client.scatter(np.full(4, 1.234), broadcast=True)
+        result = minimize(objective, BOX, args=(centre,), x0=[-4] * 4, budget=120, seed=0, executor=executor, workers=2)
         survivors = before & set(client.run(os.getpid).values())
     assert (len(before), len(survivors)) == (2, 1)
     assert (result.nfev, result.reason, result.fun) == (120, "budget", sphere(result.x))

@@ -19,7 +19,7 @@ def a_exceeds_b(value):
 
 def test_violations_reach_the_search_without_nevergrads_penalty(make):
     optimizer = make(ng.p.Array(shape=(4,), lower=-5, upper=5), budget=200)
-    core = LEL([(-5, 5)] * 4, x0=np.zeros(4), budget=200, seed=np.random.RandomState(0).randint(2**32, dtype=np.uint32))
+    core = LEL([(-5, 5)] * 4, budget=200, seed=np.random.RandomState(0).randint(2**32, dtype=np.uint32))
     for _ in range(200):
         candidate, x = optimizer.ask(), core.ask()
         np.testing.assert_array_equal(candidate.value, x)

@@ -217,3 +217,19 @@ def test_large_initial_values_are_respected(make):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert np.min(drive(make(ng.p.Array(init=[1e12, 1e12])), lambda x: 0.0, 10)) > 100
+
+
+@pytest.mark.parametrize(
+    ("declare", "explores"),
+    [
+        (lambda: ng.p.Array(shape=(3,), lower=0.1, upper=0.7), True),
+        (lambda: ng.p.Dict(a=ng.p.Log(lower=1e-5, upper=3), b=ng.p.Choice(range(7)), c=ng.p.Scalar(init=4)), True),
+        (lambda: ng.p.Log(lower=2, upper=4096).set_integer_casting(), True),
+        (lambda: ng.p.Tuple(ng.p.TransitionChoice(range(4)), ng.p.TransitionChoice(range(6), ordered=False)), True),
+        (lambda: ng.p.Scalar(lower=1, upper=10).set_integer_casting(), True),
+        (lambda: ng.p.Array(init=[0.4, 0.2], lower=0.1, upper=0.7), False),
+        (lambda: ng.p.Array(shape=(3,)), False),
+    ],
+)
+def test_an_initial_value_in_the_middle_of_the_bounds_is_no_start(make, declare, explores):
+    assert make(declare())._engine._engine.search.brief.explore is explores

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import nevergrad as ng
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 import lel_nevergrad
 from lel_plugins import LEL, Structure, minimize, plots
@@ -149,3 +150,12 @@ def test_missing_matplotlib_says_how_to_install_it(monkeypatch):
 def test_plots_can_be_reached_from_the_package_alone():
     script = "import lel_plugins; print(lel_plugins.plots.plot_structure.__name__)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "plot_structure"
+
+
+@pytest.mark.parametrize("rows", [3, 1000])
+def test_each_output_gets_a_panel_of_what_it_reads(rows):
+    pattern = csr_array((np.ones(rows), (np.arange(rows), np.arange(rows) * 3 // rows)), shape=(rows, 3))
+    structure = LEL([(0, 1)] * 3).structure
+    structure._findings.order, structure._findings.reads = np.array([2, 0, 1]), {"terms": pattern}
+    panel = next(axes for axes in plot_structure(structure).axes if axes.get_title() == "What the terms read")
+    assert panel.images[0].get_array()[[0, -1]].tolist() == [[0, 1, 0], [1, 0, 0]]
