@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lel_plugins._methods.contract import Findings
-from lel_plugins._structure.graph import components, edges_of
+from lel_plugins._structure.graph import components, edges_of, graph_from_edges
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
 if TYPE_CHECKING:
@@ -70,8 +70,17 @@ class Structure:
 
     @property
     def graph(self) -> Sparse:
-        """A symmetric sparse array of shape (d, d) with each interaction's strength, in (0, 1]."""
+        """A symmetric sparse array of shape (d, d) with each interaction's strength, in (0, 1]. See also `totals`."""
         return self._findings.graph.copy()
+
+    @property
+    def totals(self) -> Floats:
+        """Shape (k, d): the weights of the sums on which a part of the value depends, each scaled to a largest of 1.
+
+        All the variables of a total interact, although `graph` does not list those pairs.
+        """
+        totals = self._findings.totals
+        return np.empty((0, len(self.names))) if totals is None else totals.copy()
 
     @property
     def order(self) -> Indices:
@@ -87,7 +96,7 @@ class Structure:
     def groups(self) -> list[Indices]:
         """All variables, split into groups with no known interaction between them. A group may hold just one."""
         if not self.dense:
-            return components(self._findings.graph)
+            return components(self._links)
         groups = [np.flatnonzero(~self._independent), *self.independent[:, None]]
         return sorted((group for group in groups if len(group)), key=lambda group: int(group[0]))
 
@@ -137,7 +146,7 @@ class Structure:
         row, column = self._index(first, "first"), self._index(second, "second")
         if row == column:
             raise ValueError(f"first and second are both {self.names[row]!r}; give two different variables")
-        if self._findings.graph[row, column] > 0:
+        if self._findings.graph[row, column] > 0 or self.totals[:, [row, column]].all(axis=1).any():
             return True
         return False if self._findings.settled[[row, column]].any() else None
 
@@ -159,6 +168,7 @@ class Structure:
         if pairs := self._strongest_edges(_PAIRS_SHOWN):
             lines.append("  strongest pairs:")
             lines += [f"    {pair.strength:<7.3g} {pair.first} -- {pair.second}" for pair in pairs]
+        lines += [f"  a total of {self._listing(np.flatnonzero(weights))}" for weights in self.totals]
         for label, variables in (("independent", self.independent), ("not fully tested yet", self.untested)):
             if len(variables):
                 lines.append(f"  {label}: {self._listing(variables)}")
@@ -178,7 +188,15 @@ class Structure:
 
     @property
     def _independent(self) -> Mask:
-        return np.asarray(self._findings.settled & (self._findings.graph.sum(axis=1) == 0))
+        return np.asarray(self._findings.settled & (self._links.sum(axis=1) == 0))
+
+    @property
+    def _links(self) -> Sparse:
+        """The graph, with a chain through the variables of each total."""
+        links = self._findings.graph
+        for members in map(np.flatnonzero, self.totals):
+            links = links + graph_from_edges(len(self.names), members[:-1], members[1:], np.ones(len(members) - 1))
+        return links
 
     def _verdict(self) -> str:
         size = len(self.names)
@@ -189,6 +207,8 @@ class Structure:
             unsettled[first] & unsettled[second]
         )
         found = f"{_count(len(first), 'interacting pair')} found"
+        if totals := len(self.totals):
+            found += f", and {_count(totals, 'total')}"
         if self.dense:
             found = f"dense, nearly all pairs interact; {found} in a sample"
         return f"{found}; {pairs - open_pairs:,} of {_count(pairs, 'pair')} decided"

@@ -29,12 +29,13 @@ _TALLY = ("best_at", "failures", "infeasible", "ties")
 _TOLERANCES = ("equality_tolerance", "constraint_tolerance")
 
 
-def version_needed(engine: Engine) -> int:
+def version_needed(engine: Engine, learned: Learned | None) -> int:
     """The lowest format version whose readers understand the run."""
     space, feasibility = engine.setup.space, engine.setup.feasibility
     new_space = space.log.any() or (space.sigma is not None and not space.has_sigma.all())
     new_rules = "equalities" in engine.record.lengths or feasibility.constraint_tolerance or feasibility.mirrored.size
-    return 2 if new_space or new_rules else 1
+    graphs = (engine.setup.prior, None if learned is None else learned.findings)
+    return 2 if new_space or new_rules or any(each is not None and each.totals is not None for each in graphs) else 1
 
 
 def pack(engine: Engine, learned: Learned | None) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -81,7 +82,9 @@ def pack(engine: Engine, learned: Learned | None) -> tuple[dict[str, Any], dict[
     }
     if prior is not None:
         arrays |= (
-            _pack_graph("prior", prior.graph) | {"prior/settled": prior.settled} | _pack_reads("prior", prior.reads)
+            _pack_graph("prior", prior.graph)
+            | {"prior/settled": prior.settled, "prior/totals": prior.totals}
+            | _pack_reads("prior", prior.reads)
         )
     if learned is not None:
         arrays |= _pack_findings(learned.findings) | {"best/estimate": learned.estimate}
@@ -134,6 +137,7 @@ def _pack_findings(findings: Findings) -> dict[str, Any]:
         | {
             "structure/settled": findings.settled,
             "structure/order": findings.order,
+            "structure/totals": findings.totals,
             "structure/barriers": findings.barriers,
             "structure/intervals": np.array(intervals, np.int64).reshape(-1, 3),
         }
@@ -163,6 +167,7 @@ def read_setup(reader: Reader, callables: Mapping[str, Any]) -> Setup:
             settled,
             bool(manifest["declared"]),
             _read_reads(reader, "prior", space.dimension),
+            _read_totals(reader, "prior", space.dimension),
         )
     budget = None if manifest["budget"] is None else int(manifest["budget"])
     noisy = None if manifest["noisy"] is None else bool(manifest["noisy"])
@@ -264,6 +269,7 @@ def read_learned(reader: Reader, dimension: int) -> Learned | None:
         intervals={(start, stop): count for start, stop, count in intervals},
         dense=bool(reader.manifest["dense"]),
         reads=_read_reads(reader, "structure", dimension),
+        totals=_read_totals(reader, "structure", dimension),
     )
     return Learned(findings, _optional(reader, "best/estimate", dimension))
 
@@ -298,6 +304,10 @@ def _read_reads(reader: Reader, folder: str, dimension: int) -> dict[str, Sparse
             reads[name] = csr_array((np.ones(len(indices)), indices, starts), shape=(len(starts) - 1, dimension))
             reads[name].check_format(full_check=True)  # SciPy's compiled loops trust the indices
     return reads
+
+
+def _read_totals(reader: Reader, folder: str, dimension: int) -> Floats | None:
+    return reader.array(f"{folder}/totals", np.float64, None, dimension) if f"{folder}/totals.npy" in reader else None
 
 
 def _optional(reader: Reader, name: str, length: int) -> Floats | None:

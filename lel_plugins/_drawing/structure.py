@@ -30,6 +30,7 @@ PATTERN_WIDTH = 0.6
 _STRENGTH_COLOURS = ListedColormap(colormaps["Blues"](np.linspace(0.4, 1.0, 256)))
 _EFFORT_COLOURS = ListedColormap(colormaps["Oranges"](np.linspace(0.25, 1.0, 256)))
 _UNTESTED_COLOUR = "0.87"
+_TOTAL_COLOUR = "thistle"
 
 
 def draw_structure(figure: Figure, structure: Structure) -> None:
@@ -55,7 +56,7 @@ def draw_structure(figure: Figure, structure: Structure) -> None:
     lines = _draw_intervals(panels["intervals"], findings.intervals, size)
     for panel in ("barriers", "intervals"):
         panels[panel].set_xlim(-0.5, size - 0.5)
-    _draw_key(figure, panels["key"], image, lines)
+    _draw_key(figure, panels["key"], image, lines, findings.totals is not None)
     verdict = ": nearly all pairs interact, and only a sample was tested" if findings.dense else ""
     figure.suptitle(f"Interactions of {size:,} variable{'s' * (size != 1)}{verdict}")
 
@@ -67,6 +68,11 @@ def _draw_matrix(axes: Axes, findings: Findings, order: Indices) -> AxesImage:
     extent = (-0.5, edge, edge, -0.5)
     grey = LinearSegmentedColormap.from_list("untested", ["white", _UNTESTED_COLOUR])
     axes.imshow(untested, cmap=grey, vmin=0, vmax=1, extent=extent, interpolation="nearest", aspect="auto")
+    if findings.totals is not None:
+        members = np.zeros((len(findings.totals), len(strongest)))
+        np.add.at(members.T, np.argsort(order) // span, (findings.totals != 0).T)
+        shared = np.ma.masked_equal(members.T @ members, 0)
+        axes.imshow(shared, cmap=ListedColormap([_TOTAL_COLOUR]), extent=extent, interpolation="nearest", aspect="auto")
     scale = LogNorm(np.clip(findings.graph.data.min(initial=1.0), *_WEAKEST_SHOWN), 1.0)
     shown = np.ma.masked_where(strongest == 0, strongest)
     image = axes.imshow(
@@ -158,11 +164,13 @@ def _draw_intervals(axes: Axes, intervals: dict[tuple[int, int], int], size: int
     return lines
 
 
-def _draw_key(figure: Figure, axes: Axes, image: AxesImage, lines: LineCollection) -> None:
+def _draw_key(figure: Figure, axes: Axes, image: AxesImage, lines: LineCollection, totals: bool) -> None:
     axes.set_axis_off()
-    blanks = {"independent": "white", "not tested yet": _UNTESTED_COLOUR}
+    blanks = {"independent": "white", "not tested yet": _UNTESTED_COLOUR} | (
+        {"share a total": _TOTAL_COLOUR} if totals else {}
+    )
     handles = [Patch(facecolor=colour, edgecolor="0.4", label=label) for label, colour in blanks.items()]
-    axes.legend(handles=handles, loc="upper center", ncols=2, frameon=False, borderaxespad=0)
+    axes.legend(handles=handles, loc="upper center", ncols=len(handles), frameon=False, borderaxespad=0)
     for drawn, height, label in ((image, 0.66, "strength of interaction"), (lines, 0.2, "evaluations in an interval")):
         bar = axes.inset_axes((0.1, height, 0.8, 0.07))
         figure.colorbar(drawn, cax=bar, orientation="horizontal", label=label).minorticks_off()

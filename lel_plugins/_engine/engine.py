@@ -112,7 +112,7 @@ class Engine:
     def findings(self) -> Findings:
         if self.inherited is not None:
             return self.inherited.findings
-        return over_all_variables(self.search.method.findings(), self.setup.space)
+        return over_all_variables(self.search.method.findings(), self.setup.space, self.search.brief.domain.unit)
 
     def learned(self) -> Learned:
         return Learned(self.findings(), self.estimate())

@@ -27,6 +27,7 @@ class Prior:
     settled: Mask
     declared: bool = False
     reads: dict[str, Sparse] = field(default_factory=dict)
+    totals: Floats | None = None
 
 
 def read_interactions(interactions: Any, space: Space) -> Prior:
@@ -38,7 +39,7 @@ def read_interactions(interactions: Any, space: Space) -> Prior:
         )
         source = match_variables(space, None if unnamed else interactions.names, size, "interactions")
         prior = carry_over(findings, source)
-        prior.declared = bool(prior.settled[space.free].all())
+        prior.declared = bool(prior.settled[space.free].all()) and prior.totals is None
         return prior
     if isinstance(interactions, Mapping) and interactions.keys() <= set(OUTPUTS):
         reads = {name: _read_pattern(pattern, name, space.dimension) for name, pattern in interactions.items()}
@@ -88,19 +89,32 @@ def carry_over(findings: Findings, source: Indices, was_free: Mask | None = None
         for name, pattern in findings.reads.items()
         if pattern.shape[0] * np.count_nonzero(~tested) <= _MAX_PAIRS
     }
-    return Prior(graph_from_edges(len(source), first[both], second[both], weights[both]), settled, reads=reads)
+    totals = None if findings.totals is None else coupling(findings.totals[:, source] * (source >= 0))
+    graph = graph_from_edges(len(source), first[both], second[both], weights[both])
+    return Prior(graph, settled, reads=reads, totals=totals)
+
+
+def coupling(totals: Floats) -> Floats | None:
+    """The totals of two variables or more, each scaled to a largest weight of 1; None if there are none."""
+    totals = totals[np.count_nonzero(totals, axis=1) > 1]
+    if not len(totals):
+        return None
+    return np.asarray(totals / np.take_along_axis(totals, np.abs(totals).argmax(axis=1)[:, None], axis=1) + 0.0)
 
 
 def carry_point(point: Floats, source: Indices, space: Space) -> Floats:
     return space.start_near(np.where(source >= 0, point[source], space.middle()))
 
 
-def over_all_variables(findings: Findings, space: Space) -> Findings:
+def over_all_variables(findings: Findings, space: Space, unit: Floats) -> Findings:
     """A copy of a method's findings, with the fixed variables isolated, settled and last on the line."""
     free, size = space.free, space.dimension
     first, second, weights = edges_of(findings.graph)
     settled = np.ones(size, dtype=bool)
     settled[free] = findings.settled
+    totals = np.zeros((0 if findings.totals is None else len(findings.totals), size))
+    if findings.totals is not None:
+        totals[:, free] = findings.totals / unit
     return Findings(
         graph=graph_from_edges(size, free[first], free[second], weights),
         settled=settled,
@@ -108,6 +122,7 @@ def over_all_variables(findings: Findings, space: Space) -> Findings:
         barriers=np.r_[findings.barriers, np.ones(size - 1 - len(findings.barriers))],
         intervals=dict(findings.intervals),
         dense=findings.dense,
+        totals=coupling(totals),
         reads={
             name: _on_columns(each, np.arange(len(free)), free, size)
             for name in OUTPUTS

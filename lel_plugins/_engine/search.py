@@ -7,7 +7,7 @@ import numpy as np
 from lel_plugins._engine.accounting import Accounting
 from lel_plugins._engine.coordinates import UNIT_RANGE, domain_of
 from lel_plugins._engine.methods import Settings, build_method
-from lel_plugins._engine.prior import Prior, carry_over
+from lel_plugins._engine.prior import Prior, carry_over, coupling
 from lel_plugins._engine.record import Record
 from lel_plugins._engine.repairs import Repairs
 from lel_plugins._engine.rounding import Rounding
@@ -76,6 +76,7 @@ def start_search(setup: Setup, rng: np.random.Generator) -> Search:
         brief.graph, brief.settled = subgraph(prior.graph, space.free), prior.settled[space.free]
         brief.declared = prior.declared
         brief.reads = {name: pattern[:, space.free] for name, pattern in prior.reads.items()}
+        brief.totals = None if prior.totals is None else coupling(prior.totals[:, space.free] * domain.unit)
     return Search(brief, build_method(brief, setup.settings), untried)
 
 

@@ -28,6 +28,9 @@ class Findings:
     dense: bool = False  # nearly all pairs interact, so the graph lists only those that were sampled
     # For each of `OUTPUTS` whose pattern is known, shape (its length, d): ones where an entry reads a variable.
     reads: dict[str, Sparse] = field(default_factory=dict)
+    # Shape (k, d): the weights of sums on which a part of the value depends, each up to a factor, and exactly 0 for a
+    # variable outside it. `graph` leaves out the pairs that only a total couples.
+    totals: Floats | None = None
 
 
 @dataclass
@@ -44,6 +47,7 @@ class Brief:
     declared: bool = False  # the user vouches for `graph`, so nothing is probed
     explore: bool = False  # `domain.start` says nothing of where the optimum is, so begin with a wide design
     reads: dict[str, Sparse] = field(default_factory=dict)  # as in `Findings`, from an earlier run; it may not fit
+    totals: Floats | None = None  # likewise, and given with `graph`
     feasibility: Feasibility = field(default_factory=Feasibility)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import coo_matrix, csr_array
 
-from engine.support import BOX
+from engine.support import BOX, clone
 from lel_plugins._methods.contract import Findings
 from lel_plugins._structure.graph import graph_from_edges
 
@@ -108,3 +108,21 @@ def test_a_variable_that_was_fixed_is_unsettled(spied):
 def test_spaces_of_different_sizes_need_names(spied, earlier):
     with pytest.raises(ValueError, match="warm_start has 4 variables, not 3; give both runs names"):
         spied(BOX[:3], warm_start=earlier())
+
+
+@pytest.mark.filterwarnings("ignore:the search's working state")
+def test_totals_are_reported_saved_and_carried_over_in_the_users_units(spied):
+    bounds = [(0, 1), (0, 100), (3, 3), (0, 1), (0, 1)]
+    optimizer, spy = spied(bounds, names=list("abcde"))
+    spy.found = spy.findings()
+    spy.found.settled[:], spy.found.totals = True, np.array([[-2.0, -4, 1, 0]]) * spy.brief.domain.unit
+    for structure in (optimizer.structure, clone(optimizer).structure, clone(optimizer.structure)):
+        assert structure.totals.tolist() == [[0.5, 1, 0, -0.25, 0]]
+        assert (structure.interacts("a", "d"), structure.interacts("a", "e")) == (True, False)
+        assert [group.tolist() for group in structure.groups] == [[0, 1, 3], [2], [4]]
+        assert (structure.independent.tolist(), "  a total of a, b, d" in str(structure)) == ([2, 4], True)
+    for carried in ({"interactions": structure}, {"warm_start": optimizer}):
+        later, spy = spied([(0, 8), (0, 1)], names=["d", "a"], **carried)
+        weights = spy.brief.totals[0] / spy.brief.domain.unit
+        assert (weights[0] / weights[1], spy.brief.declared) == (-0.5, False)
+        assert clone(later)._engine.setup.prior.totals.tolist() == [[-0.5, 1]]

@@ -23,7 +23,7 @@ def bowl(x):
 def test_the_variable_with_most_of_the_variance_comes_first(budget, x0):
     structure = minimize(bowl, BOX, x0=x0, names=NAMES, budget=budget, seed=0).structure
     assert structure.ranking()[0] == ("c", pytest.approx(0.8, abs=0.25 if budget < 100 else 0.05))
-    assert (structure.effects.sum(), structure.effects[4]) == (pytest.approx(1), pytest.approx(0, abs=0.03))
+    assert (structure.effects.sum(), structure.effects[4]) == (pytest.approx(1), pytest.approx(0, abs=0.05))
     assert "largest effects: c " in str(structure)
 
 

@@ -159,3 +159,10 @@ def test_each_output_gets_a_panel_of_what_it_reads(rows):
     structure._findings.order, structure._findings.reads = np.array([2, 0, 1]), {"terms": pattern}
     panel = next(axes for axes in plot_structure(structure).axes if axes.get_title() == "What the terms read")
     assert panel.images[0].get_array()[[0, -1]].tolist() == [[0, 1, 0], [1, 0, 0]]
+
+
+def test_pairs_that_share_a_total_are_not_drawn_as_independent():
+    structure = LEL([(0, 1)] * 3).structure
+    structure._findings.totals = np.array([[1.0, 0.0, -0.5]])
+    shared = panels(plot_structure(structure))["before"].images[1].get_array()
+    assert (~shared.mask[0]).tolist() == [True, False, True]
