@@ -10,7 +10,7 @@ from benchmarks.suites import SUITES
 from benchmarks.table import RESULTS, read_rows, write_rows
 
 DOCS = ROOT / "docs"
-INSTALL = 'pip install -e ".[benchmarks]"'
+INSTALL = "docs/benchmarks.md says how to install it"
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -38,7 +38,7 @@ def _select(parser: argparse.ArgumentParser, args: argparse.Namespace) -> dict[s
     if args.workers is not None and args.workers < 1:
         parser.error(f"--workers must be at least 1, not {args.workers}")
     if find_spec("matplotlib") is None:
-        parser.error(f"the report needs matplotlib: {INSTALL}")
+        parser.error(f"the report needs matplotlib; {INSTALL}")
     selection = {}
     for name, suite in () if args.report else suites.items():
         optimizers = [
@@ -47,9 +47,9 @@ def _select(parser: argparse.ArgumentParser, args: argparse.Namespace) -> dict[s
         needed = {*suite.modules, *(module for each in optimizers for module in suite.solvers[each].modules)}
         missing = ", ".join(sorted(module for module in needed if find_spec(module) is None))
         if missing and args.suites:
-            parser.error(f"{name} needs {missing}: {INSTALL}")
+            parser.error(f"{name} needs {missing}; {INSTALL}")
         elif missing:
-            print(f"Skipping {name}, which needs {missing}: {INSTALL}")
+            print(f"Skipping {name}, which needs {missing}; {INSTALL}")
         elif optimizers:
             selection[name] = optimizers
     return selection

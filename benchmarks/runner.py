@@ -6,13 +6,14 @@ import os
 import pickle
 import re
 import subprocess
+import tempfile
 import threading
 import time
 import traceback
 import warnings
 from collections.abc import Collection, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 
 from tqdm import tqdm
@@ -26,6 +27,12 @@ THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "
 
 
 def run_one(name: str, job: Job) -> Row:
+    # Some problem sets write files into the working folder.
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        return _measure(name, job)
+
+
+def _measure(name: str, job: Job) -> Row:
     suite = SUITES[name]
     case = next(case for case in suite.cases if case.name == job.problem)
     meter, solver = Meter(case.build(job.seed), job.budget, suite.target, suite.shares), suite.solvers[job.optimizer]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.problems.problem import Floats, Objective, Problem, restricted
+from benchmarks.problems.problem import Floats, Problem, Reading, from_terms, restricted
 from benchmarks.problems.public import INSTANCE_SEED
 
 
@@ -25,9 +25,9 @@ def genrose(x: Floats) -> float:
     return 1 + 100 * _squares(x[1:] - x[:-1] ** 2) + _squares(x[1:] - 1)
 
 
-def cragglvy(x: Floats) -> float:
+def cragglvy(x: Floats) -> Reading:
     a, b, c, d = x[:-2:2], x[1:-2:2], x[2::2], x[3::2]
-    return np.sum((np.exp(a) - b) ** 4 + 100 * (b - c) ** 6 + (np.tan(c - d) + c - d) ** 4 + a**8 + (d - 1) ** 2)
+    return from_terms((np.exp(a) - b) ** 4 + 100 * (b - c) ** 6 + (np.tan(c - d) + c - d) ** 4 + a**8 + (d - 1) ** 2)
 
 
 def broydn3dls(x: Floats) -> float:
@@ -77,16 +77,16 @@ def vardim(x: Floats) -> float:
     return _squares(x - 1) + total**2 + total**4
 
 
-def tointgor(source: Any, x: Floats) -> float:
+def tointgor(source: Any, x: Floats) -> Reading:
     """A cost on each arc of a network, and a penalty on the imbalance of each node. `source` holds the network."""
     flows = source.A @ x - source.gconst.ravel()
     growth = np.log1p(np.abs(flows))
     costs = np.where(source.grftype == "gACT", np.abs(flows) * growth, flows**2 * np.where(flows > 0, growth, 1))
-    return np.sum(costs / source.gscale.astype(float))
+    return from_terms(costs / source.gscale.astype(float))
 
 
 class Entry(NamedTuple):
-    formula: Callable[..., float]
+    formula: Callable[..., float | Reading]
     size: tuple[int, ...]  # S2MPJ's arguments, chosen for about 100 variables
     dimension: int  # the variables that are not fixed
     reference: float  # the minimum where it is known, or else the least value that a run has reached in our box
@@ -109,13 +109,17 @@ ENTRIES = {
 }
 
 
-def load(name: str) -> tuple[Any, Objective]:
-    """S2MPJ's own problem, and our fast form of its objective."""
+def s2mpj(name: str, *size: int) -> Any:
     # OptiProfiler's public loader hides the problem's data, hence this private name and the pinned version.
     from optiprofiler.problem_libs.s2mpj.s2mpj_tools import _import_native_problem
 
+    return getattr(_import_native_problem(name), name)(*size)
+
+
+def load(name: str) -> tuple[Any, Callable[[Floats], float | Reading]]:
+    """S2MPJ's own problem, and our fast form of its objective."""
     formula, size, *_ = ENTRIES[name]
-    source = getattr(_import_native_problem(name), name)(*size)
+    source = s2mpj(name, *size)
     return source, partial(tointgor, source) if formula is tointgor else formula
 
 

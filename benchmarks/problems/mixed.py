@@ -1,8 +1,5 @@
 """Problems with integers and categoricals. They have no start."""
 
-import contextlib
-import tempfile
-
 import numpy as np
 
 from benchmarks.problems.problem import Floats, Problem, Variable
@@ -32,9 +29,8 @@ def bbob_mixint(function: int) -> Problem:
 
     source = cocoex.Suite("bbob-mixint", "instances:1", f"dimensions:20 function_indices:{function}").get_problem(0)
     # COCO reveals an optimum only by writing it to a file in the working directory.
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        source._best_parameter("print")
-        least = source(np.loadtxt("._bbob_problem_best_parameter.txt"))
+    source._best_parameter("print")
+    least = source(np.loadtxt("._bbob_problem_best_parameter.txt"))
     variables = [Variable(f"x{i}", "integer" if i < source.number_of_integer_variables else "float") for i in range(20)]
     return Problem(
         source, np.array(source.lower_bounds), np.array(source.upper_bounds), None, least, variables=variables

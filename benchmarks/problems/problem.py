@@ -1,7 +1,7 @@
 """What every problem offers."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,14 @@ class Reading(NamedTuple):
     def violation(self) -> float:
         above = 0.0 if self.constraints is None else np.max(self.constraints, initial=0.0)
         return above if self.equalities is None else np.max(np.abs(self.equalities), initial=above)
+
+
+def from_residuals(residuals: Floats) -> Reading:
+    return Reading(residuals @ residuals, residuals=residuals)
+
+
+def from_terms(terms: Floats) -> Reading:
+    return Reading(terms.sum(), terms=terms)
 
 
 class Variable(NamedTuple):
@@ -66,3 +74,13 @@ def restricted(
         return objective(point)
 
     return of_free
+
+
+def with_noise(problem: Problem, share: float, level: float, seed: int) -> Problem:
+    """Adds normal noise, with a standard deviation of `share` times the gap plus `level`."""
+    rng = np.random.default_rng([seed, problem.dimension, 2])  # a stream that neither problem nor optimizer uses
+
+    def distort(value: float) -> float:
+        return value + (share * (value - problem.reference) + level) * rng.normal()
+
+    return replace(problem, distort=distort, noisy=True)

@@ -1,4 +1,4 @@
-"""COCO's bbob functions and the applications. Each has one instance, whatever the seed of the run."""
+"""The suites of COCO and CEC, and the applications. Each has one instance, whatever the seed of the run."""
 
 import warnings
 
@@ -20,6 +20,17 @@ def bbob(suite: str, function: int, dimension: int, instance: int) -> Problem:
     objective = problems.get_problem(0)
     start = np.random.default_rng(INSTANCE_SEED).uniform(-4, 4, dimension)
     return Problem(objective, np.array(objective.lower_bounds), np.array(objective.upper_bounds), start, minimum)
+
+
+def cec2013_large_scale(number: int) -> Problem:
+    """The library holds one function at a time, so building another spoils this one."""
+    from cec2013lsgo.cec2013 import Benchmark
+
+    suite = Benchmark()
+    function, about = suite.get_function(number), suite.get_info(number)
+    lower, upper = (np.full(about["dimension"], about[side]) for side in ("lower", "upper"))
+    # The default argument keeps the suite alive, since it frees the function when it goes.
+    return _application(lambda x, owner=suite: function(x), lower, upper, 0.0)
 
 
 def cec2011(number: int, reference: float) -> Problem:

@@ -11,7 +11,7 @@ from scipy.linalg import toeplitz
 from scipy.sparse import coo_array
 from scipy.stats import ortho_group
 
-from benchmarks.problems.problem import Floats, Objective, Problem
+from benchmarks.problems.problem import Floats, Objective, Problem, Reading, from_residuals, from_terms
 
 Pairs = NDArray[np.intp]  # shape (2, number of pairs)
 
@@ -25,6 +25,7 @@ class Landscape(NamedTuple):
 
     value: Objective
     pairs: Pairs | None  # None when all pairs interact
+    outputs: Callable[[Floats], Reading] | None = None  # the value with its residuals or terms
 
 
 def _path(d: int) -> Pairs:
@@ -38,7 +39,12 @@ def _rosenbrock(weights: Floats) -> Landscape:
         head, tail = z[:-1], z[1:]
         return weights @ (100 * (tail - head * (head + 2)) ** 2 + head**2)
 
-    return Landscape(value, _path(len(weights) + 1)[:, weights > 0])
+    def outputs(z: Floats) -> Reading:
+        head, tail = z[pairs]
+        return from_residuals((weights[pairs[0]] ** 0.5 * [10 * (tail - head * (head + 2)), head]).ravel())
+
+    pairs = _path(len(weights) + 1)[:, weights > 0]
+    return Landscape(value, pairs, outputs)
 
 
 def sphere(d: int, rng: Generator) -> Landscape:
@@ -91,7 +97,11 @@ def _springs(pairs: Pairs, rng: Generator) -> Landscape:
         squares = (z[pairs[0]] - z[pairs[1]]) ** 2
         return z @ z + stiffness @ (squares * (1 + squares / 10))
 
-    return Landscape(value, pairs)
+    def outputs(z: Floats) -> Reading:
+        stretch = z[pairs[0]] - z[pairs[1]]
+        return from_residuals(np.append(z, stretch * np.sqrt(stiffness * (1 + stretch**2 / 10))))
+
+    return Landscape(value, pairs, outputs)
 
 
 def chain(d: int, rng: Generator) -> Landscape:
@@ -116,7 +126,29 @@ def _rotated_blocks(terms: Callable[[Floats], Floats], d: int, rng: Generator, s
     """The sum of `terms` over the coordinates of each block, after a rotation of the block's own."""
     rotations = ortho_group.rvs(size, size=d // size, random_state=rng)
     pairs = np.hstack([first + np.array(np.triu_indices(size, 1)) for first in range(0, d, size)])
-    return Landscape(lambda z: terms((rotations @ z.reshape(-1, size, 1))[..., 0]).sum(), pairs)
+
+    def each(z: Floats) -> Floats:
+        return terms((rotations @ z.reshape(-1, size, 1))[..., 0])
+
+    return Landscape(lambda z: each(z).sum(), pairs, lambda z: from_terms(each(z).sum(axis=1)))
+
+
+def with_total(cost: Callable[[float], float], d: int, rng: Generator) -> Landscape:
+    """The grid plus a cost on one weighted total, through which all pairs interact."""
+    springs, weights = grid(d, rng).value, rng.uniform(0.5, 2, d)
+    return Landscape(lambda z: springs(z) + cost(weights @ z), None)
+
+
+def overlapping(d: int, rng: Generator) -> Landscape:
+    """A rotated quadratic of condition 1e4 on each group of 16 variables. Neighbouring groups share 4."""
+    rows, coupled = [], np.zeros((d, d), bool)
+    for first in range(0, d - 4, 12):
+        group, size = slice(first, first + 16), min(16, d - first)
+        rows.append(np.zeros((size, d)))
+        rows[-1][:, group] = np.geomspace(1, 100, size)[:, None] * ortho_group.rvs(size, random_state=rng)
+        coupled[group, group] = True
+    matrix = np.vstack(rows)
+    return Landscape(lambda z: np.sum((matrix @ z) ** 2), np.array(np.triu(coupled, 1).nonzero()))
 
 
 _CURVATURES = np.geomspace(1, 1e6, BLOCK)
@@ -133,6 +165,9 @@ LANDSCAPES: dict[str, Callable[[int, Generator], Landscape]] = {
     "fading": fading,
     "chain": chain,
     "grid": grid,
+    "grid and total": partial(with_total, lambda total: 10 * total**2),
+    "grid and kinked total": partial(with_total, lambda total: 100 * abs(total)),
+    "overlapping": overlapping,
     "tree": tree,
     "hub": hub,
     "block ellipsoid": partial(_rotated_blocks, lambda y: _CURVATURES * y * y),
@@ -148,18 +183,18 @@ DISTORTIONS: dict[str, Callable[[float], float]] = {
 }
 
 
-def synthetic(name: str, dimension: int, distortion: str, seed: int) -> Problem:
+def synthetic(name: str, dimension: int, distortion: str, seed: int, with_outputs: bool = False) -> Problem:
     # A stream of its own: an optimizer given the same seed must not draw the optimum.
     rng = np.random.default_rng([seed, dimension])
     optimum, start = rng.uniform(-2, 2, dimension), rng.uniform(-4, 4, dimension)
     hidden_order = np.arange(dimension) if name == "ordered blocks" else rng.permutation(dimension)
-    value, pairs = LANDSCAPES[name](dimension, rng)
+    value, pairs, outputs = LANDSCAPES[name](dimension, rng)
     graph = None
     if pairs is not None:
         one_way = coo_array((np.ones(pairs.shape[1]), tuple(hidden_order[pairs])), shape=(dimension, dimension))
         graph = (one_way + one_way.T).tocsr()
     return Problem(
-        objective=lambda x: float(value((x - optimum)[hidden_order])),
+        objective=lambda x: (outputs if with_outputs else value)((x - optimum)[hidden_order]),
         lower=np.full(dimension, -5.0),
         upper=np.full(dimension, 5.0),
         start=start,

@@ -6,26 +6,36 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.meter import marks
 from benchmarks.report.scores import Results, Runs, Score, at_share, digits, median_score, optimizers_in
-from benchmarks.suites import SUITES
+from benchmarks.suites import RACES, SUITES
 
 # The evaluations a variable at which these suites are compared by digits; the last is the budget.
 STAGES = {"cutest": (10, 30, 100), "largescale": (10, 30, 100), "small": (10, 20, 30)}
-RACED = ("structured", "rough", *STAGES, "applications", "mixed")
+# On F1 to F15 of CEC 2013's large-scale suite, the best of six entrants at 120,000 evaluations. They are from the
+# competitions' database up to 2015, in the repository dmolina/tflsgo_comp.
+RECORDS = (
+    *(12.9, 1.40e3, 3.78e-2, 1.77e10, 6.96e6, 3.11e5, 2.86e8, 1.74e14),
+    *(4.29e8, 1.16e6, 3.13e9, 1.82e3, 8.37e9, 4.61e10, 1.45e7),
+)
 
 
 def all_tables(results: dict[str, Results]) -> dict[str, str]:
     """By the names of their places on the page."""
     forms: dict[str, Callable[[Results], str]] = {
-        **dict.fromkeys(("structured", "rough"), partial(_by_problem, show=_evaluations)),
+        **dict.fromkeys(
+            ("structured", "rough", "hidden", "fits", "residuals", "terms", "constraints"),
+            partial(_by_problem, show=_evaluations),
+        ),
         **{suite: partial(_mean_digits, stages=stages) for suite, stages in STAGES.items()},
-        "applications": partial(_by_problem, show=_gap),
-        "mixed": _paired,
+        **dict.fromkeys(("applications", "noise"), partial(_by_problem, show=_gap)),
+        "lsgo": _beside_records,
+        **dict.fromkeys(("tuning", "mixed"), _paired),
         **dict.fromkeys(("ablation", "workers", "hosts"), _by_optimizer),
         **dict.fromkeys(("overhead", "scale", "longevity"), _resources),
     }
     tables = {suite: form(results[suite]) for suite, form in forms.items()}
-    return tables | {"losses": _losses(results), "cost": _cost(results)}
+    return tables | {"early": _early(results["tuning"]), "losses": _losses(results), "cost": _cost(results)}
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
@@ -63,6 +73,16 @@ def _by_problem(results: Results, show: Callable[[Score], str]) -> str:
     return markdown(["problem", *names], ([case.name, *_cells(runs, names, show)] for case, runs in results.items()))
 
 
+def _beside_records(results: Results) -> str:
+    rows, ahead = [], 0
+    for case, runs in results.items():
+        ours, record = median_score(runs["LEL"]).gap, RECORDS[int(case.name.removeprefix("F")) - 1]
+        rows.append([case.name, bold(f"{ours:.2e}", ours < record), bold(f"{record:.2e}", record <= ours)])
+        ahead += ours < record
+    table = markdown(["function", "LEL", "record"], rows)
+    return f"{table}\n\nLEL is ahead of the record on {ahead} of the {len(rows)} functions." if rows else table
+
+
 def _by_optimizer(results: Results) -> str:
     names = optimizers_in(results)
     columns = [[*_cells(runs, names, _evaluations, False), f"*{case.budget:,}*"] for case, runs in results.items()]
@@ -80,6 +100,20 @@ def _paired(results: Results) -> str:
                 [case.name, *_cells(runs, names, _gap), *(f"{sum(ours < gaps)} of {len(ours)}" for gaps in others)]
             )
     return markdown(["problem", *names, *(f"ahead of {name}" for name in names[1:])], rows)
+
+
+def _early(results: Results) -> str:
+    """The share of all pairs of runs in which the sampler is ahead of each peer at each mark. A tie counts as half."""
+    suite, rows = SUITES["tuning"], []
+    (ours,) = suite.ours
+    for peer in suite.peers:
+        pairs = [
+            pair for runs in results.values() for pair in zip(runs.get(ours, ()), runs.get(peer, ()), strict=False)
+        ]
+        if pairs:
+            leads = np.mean([np.sign(np.subtract(theirs.gaps, our.gaps)) for our, theirs in pairs], axis=0)
+            rows.append([peer, *(f"{(lead + 1) / 2:.0%}" for lead in leads)])
+    return markdown(["ahead of", *(f"after {n} trials" for n in marks(suite.cases[0].budget, suite.shares))], rows)
 
 
 def _mean_digits(results: Results, stages: Sequence[int]) -> str:
@@ -101,11 +135,12 @@ def _mean_digits(results: Results, stages: Sequence[int]) -> str:
 def _resources(results: Results) -> str:
     runs = [row for of_case in results.values() for rows in of_case.values() for row in rows]
     titles = {"peak_mb": "peak memory, MB", "state_mb": "saved state, MB"}
-    noted = {note: title for note, title in titles.items() if runs and all(note in row.notes for row in runs)}
+    noted = {note: title for note, title in titles.items() if any(note in row.notes for row in runs)}
     rows = [
         [
             *(row.problem, row.optimizer, f"{row.evaluations:,}" + " (solved)" * row.solved),
-            *map(_number, (row.cpu_seconds, 1e6 * row.cpu_seconds / row.evaluations, *map(row.notes.get, noted))),
+            *map(_number, (row.cpu_seconds, 1e6 * row.cpu_seconds / row.evaluations)),
+            *(_number(row.notes[note]) if note in row.notes else "" for note in noted),
         ]
         for row in runs
     ]
@@ -114,7 +149,7 @@ def _resources(results: Results) -> str:
 
 def _losses(results: dict[str, Results]) -> str:
     rows = []
-    for suite in RACED:
+    for suite in RACES:
         ours, lost, compared = next(iter(SUITES[suite].ours)), [], 0
         for case, runs in results[suite].items():
             peers = [name for name in runs if name in SUITES[suite].peers]

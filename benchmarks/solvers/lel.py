@@ -33,11 +33,21 @@ def ablations() -> dict[str, ProbingSettings]:
 
 
 def lel(
-    meter: Meter, seed: int, *, schedule: Schedule = ONE_AT_A_TIME, true_graph: bool = False, **options: Any
+    meter: Meter,
+    seed: int,
+    *,
+    schedule: Schedule = ONE_AT_A_TIME,
+    true_graph: bool = False,
+    value_only: bool = False,
+    largest: float = np.inf,
+    **options: Any,
 ) -> LEL:
+    """`value_only` withholds the other outputs, `largest` closes the open sides, and `options` go to `LEL`."""
     problem, luck = meter.problem, np.random.default_rng([seed, schedule.batch, schedule.held, 1])
+    bounds = np.column_stack([problem.lower, problem.upper]).clip(-largest, largest)
     given = {"x0": problem.start, "budget": meter.budget, "interactions": problem.graph if true_graph else None}
-    optimizer = LEL(np.column_stack([problem.lower, problem.upper]), seed=seed, **given | options)
+    optimizer = LEL(bounds, seed=seed, **given | options)
+    meter.recommend = lambda: problem.start if (x := optimizer.recommend()) is None else x
     missing, open_points = schedule.failed + schedule.lost, []
     while not meter.finished:
         if len(open_points) <= schedule.held:
@@ -48,6 +58,8 @@ def lel(
             meter.waste()
             if luck.random() < schedule.failed / missing:
                 optimizer.tell(x, np.nan)
-        else:
+        elif value_only:
             optimizer.tell(x, meter(x))
+        else:
+            optimizer.tell(x, **{name: part for name, part in meter.read(x)._asdict().items() if part is not None})
     return optimizer

@@ -75,7 +75,7 @@ def test_fresh_discards_up_front_but_nothing_that_it_cannot_run(discarded, monke
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("rough cutest --fresh", "cutest needs optiprofiler: pip install"),
+        ("rough cutest --fresh", "cutest needs optiprofiler; docs/benchmarks.md"),
         ("rough ruff --fresh", "no suite is called 'ruff'"),
         ("rough --fresh --only LEL NGOpt", "no optimizer called 'NGOpt'"),
         ("--fresh --report", "--report runs nothing"),

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from benchmarks.meter import CURVE, FinishedError, Meter, marks
-from benchmarks.problems.problem import Problem, Reading
+from benchmarks.problems import design, squares
+from benchmarks.problems.problem import Problem, Reading, with_noise
 from benchmarks.problems.synthetic import synthetic
 from benchmarks.solvers import hosts
 from benchmarks.solvers import lel as driver
@@ -101,6 +102,35 @@ def test_each_optimizer_spends_its_budget_descends_and_leaves_no_thread(name):
     for thread in set(threading.enumerate()) - threads:
         thread.join(30)
         assert not thread.is_alive()
+
+
+@pytest.mark.parametrize(
+    ("suite", "name"),
+    [(suite, name) for suite in ("fits", "residuals", "constraints", "noise") for name in SUITES[suite].peers],
+)
+def test_each_specialist_solves_an_easy_problem_of_its_kind(suite, name):
+    solver = SUITES[suite].peers[name]
+    for module in solver.modules:
+        pytest.importorskip(module)
+    problem = {
+        "constraints": design.hanging_chain(2, 1.0),
+        "noise": with_noise(synthetic("sphere", 3, "", 0), 0.01, 0.0, 0),
+    }.get(suite, squares.system("extended Rosenbrock", 2))
+    if suite == "constraints":  # The middle joint lies 2 from both ends, below the line between them.
+        problem = replace(problem, reference=2 - (2.75 / 5) ** 0.5 / 2)
+    meter = Meter(problem, 600, target=1e-4)
+    with suppress(FinishedError):
+        solver.run(meter, 0)
+    assert meter.solved
+    assert meter.gap > -1e-5
+
+
+def test_slsqp_pays_once_for_a_point():
+    problem, points = design.cantilever(2, 1.0), []
+    meter = Meter(replace(problem, objective=lambda x: points.append(tuple(x)) or problem.read(x)), 20)
+    with suppress(FinishedError):
+        SUITES["constraints"].peers["SLSQP"].run(meter, 0)
+    assert len(set(points[1:21])) == meter.evaluations == 20
 
 
 @pytest.mark.parametrize(

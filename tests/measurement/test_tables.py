@@ -89,6 +89,23 @@ def test_runs_are_paired_by_seed_and_a_tie_is_no_lead():
     assert body("mixed", mixed={"p": runs}) == ["| p | **2** | 3 | 1 of 3 |"]
 
 
+def test_early_leads_are_counted_at_each_mark_with_a_tie_as_half():
+    def study(*gaps):
+        return Row("p", 60, "o", 0, 60, False, list(gaps), {})
+
+    runs = {"LELSampler": [study(3, 2, 1), study(3, 1, 1)], "RandomSampler": [study(2, 2, 2), study(2, 2, 2)]}
+    assert body("early", tuning={"p": runs}) == ["| RandomSampler | 0% | 75% | 100% |"]
+
+
+def test_a_function_stands_beside_its_own_record():
+    assert body("lsgo", lsgo={"F2": {"LEL": [unsolved(20.0)]}, "F3": {"LEL": [unsolved(20.0)]}}) == [
+        "| F2 | **2.00e+01** | 1.40e+03 |",
+        "| F3 | 2.00e+01 | **3.78e-02** |",
+        "",
+        "LEL is ahead of the record on 1 of the 2 functions.",
+    ]
+
+
 def test_only_the_marked_place_is_rewritten():
     page = "before\n<!-- generated: t -->\nold\n<!-- end -->\nafter\n<!-- end -->"
     assert fill(page, {"t": r"\1"}) == page.replace("old", "\n\\1\n")
