@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 FOLDER = Path(__file__).parents[1] / "examples"
+CHECKED_BELOW = {"alkylation.py", "ask_tell.py", "calibration.py"}
 
 
 def run(name, folder, budget):
@@ -18,9 +19,22 @@ def run(name, folder, budget):
     return done.stdout
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in FOLDER.glob("[!_]*.py")))
+@pytest.mark.parametrize("name", sorted({path.name for path in FOLDER.glob("[!_]*.py")} - CHECKED_BELOW))
 def test_example_runs_from_another_folder(name, tmp_path):
     assert re.search(r"\d", run(name, tmp_path, budget=60))
+
+
+def test_the_calibration_needs_few_evaluations_with_its_residuals(tmp_path):
+    errors = dict(re.findall(r"With the (.*), the worst part is off by (.*)%", run("calibration.py", tmp_path, 100)))
+    assert float(errors["residuals"]) < 2 < float(errors["value alone"])
+
+
+def test_the_alkylation_unit_reaches_its_known_profit(tmp_path):
+    profit, violation = re.search(
+        r": (.*), with a largest violation of (.*)", run("alkylation.py", tmp_path, 600)
+    ).groups()
+    assert profit == "1,768.81"
+    assert float(violation) <= 1e-6
 
 
 def test_manual_loop_resumes(tmp_path):
