@@ -108,7 +108,7 @@ class Domain:
     def shortest_step(self, values: Floats, variables: Indices | slice = _ALL) -> Floats:
         """The least move from `values` that survives both the variable's grid and rounding."""
         rounding = np.maximum(self.resolution[variables], np.spacing(self.magnitude(values, variables)))
-        return np.maximum(self.level_at(values, variables), _ROUNDINGS_PER_STEP * rounding)
+        return np.asarray(np.maximum(self.level_at(values, variables), _ROUNDINGS_PER_STEP * rounding))
 
     def magnitude(self, values: Floats, variables: Indices | slice = _ALL) -> Floats:
         """The size of `values`, to which their round-off is proportional. A factor of e is a logarithm's least."""

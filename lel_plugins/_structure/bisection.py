@@ -7,21 +7,15 @@ variable evaluated once, one evaluation gives one value of that function, and bi
 
 import math
 from collections import deque
-from itertools import pairwise
 
 import numpy as np
 
 from lel_plugins._operator import Operator, Probe, Round
-from lel_plugins._structure.evidence import SetTests, WideDifferences, mixed_differences
+from lel_plugins._structure.evidence import WideDifferences
 from lel_plugins._structure.graph import graph_from_edges
+from lel_plugins._structure.groups import DenseGroups
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
-# A variable with this many partners may be in a dense group, which is cheaper to confirm than to list.
-_GROUP_PARTNERS = 4
-# Pairs of those partners that must all interact before the group is taken to be dense.
-_GROUP_SAMPLES = 5
-# Bands and grids keep raising such false hopes, so the search for groups stops after this many.
-_MOST_FALSE_GROUPS = 3
 # A variable that was the partner of this share of those searched so far is tried before bisecting.
 _HUB_SHARE, _HUB_PARTNERS = 0.5, 3
 
@@ -41,8 +35,7 @@ class Bisection(Operator):
         self.size = len(sequence)
         self.rows = rows
         self.tolerance = tolerance
-        self.rng = rng
-        # Key (v, k) is place v moved along with tail k. Tail k alone is (k, k + 1), and v alone is (v, size).
+        # Key (v, k) is tail k with place v switched. Tail k alone is (k, k + 1), and v alone is (v, size).
         self.round: Round[tuple[int, int]] = Round()
         self.values: dict[tuple[int, int], float] = {}
         self.wanted: deque[tuple[int, int]] = deque()
@@ -53,37 +46,47 @@ class Bisection(Operator):
         self.searched = 0
         self.times_found = np.zeros(self.size, dtype=np.intp)
         self.hubs: list[int] = []
-        self.grouped = np.zeros(self.size, dtype=bool)
         self.failed = np.zeros(self.size, dtype=bool)
-        self.groups: list[tuple[Indices, float]] = []
-        self.group_tests: dict[SetTests, Indices] = {}
-        self.false_groups = 0
+        self.dense = DenseGroups(x, other, tolerance, rng)
+        self.verified = False
+
+    @property
+    def grouped(self) -> Mask:
+        return self.dense.covered[self.sequence]
 
     def offer(self) -> Probe | None:
         self._take_results()
-        if probe := self._test_groups():
-            return probe
-        while not self.wanted and self.next_row < self.rows:
-            if not self.grouped[self.next_row] and self.next_row < self.size - 1:
-                self.open_spans[self.next_row], self.partners[self.next_row] = 1, []
-                self._examine(self.next_row, self.next_row + 1, self.size)
-            self.next_row += 1
-        if self.wanted:
-            key = self.wanted.popleft()
-            moved = self.place >= key[1]
-            moved[self.sequence[key[0] : key[0] + 1]] = True
-            return self.round.probe(key, np.where(moved, self.other, self.x))
-        probe = self._test_groups()
-        self.done = not self.round.open and not self.group_tests
+        while not (probe := self.dense.offer()):
+            if self.wanted:
+                row, tail = key = self.wanted.popleft()
+                moved = self.place >= tail
+                moved[self.sequence[row : row + 1]] ^= True
+                return self.round.probe(key, np.where(moved, self.other, self.x))
+            if self.dense.exceptions:
+                self._search(int(self.place[self.dense.exceptions.pop()]))
+            elif self.next_row < self.rows:
+                self.next_row += 1
+                self._search(self.next_row - 1)
+            elif self.dense.overlapping and not (self.verified or self.round.open or self.dense.tests):
+                self.verified = True
+                self.dense.verify()
+            else:
+                self.done = not self.round.open and not self.dense.tests
+                break
         return probe
 
-    def _test_groups(self) -> Probe | None:
-        for tests in list(self.group_tests):
-            if probe := tests.offer():
-                return probe
-            if tests.done:
-                self._judge_group(self.group_tests.pop(tests), tests.corners())
-        return None
+    def _search(self, row: int) -> None:
+        """Partners that stand before it have found it themselves, unless overlapping groups spared them the search."""
+        spans = [
+            (start, stop) for start, stop in ((row + 1, self.size), (0, row * self.dense.overlapping)) if start < stop
+        ]
+        if spans and not self._is_grouped(row):
+            self.open_spans[row], self.partners[row] = len(spans), []
+            for span in spans:
+                self._examine(row, *span)
+
+    def _is_grouped(self, row: int) -> bool:
+        return bool(self.dense.covered[self.sequence[row]])
 
     def _take_results(self) -> None:
         results, self.round.results = self.round.results, {}
@@ -95,7 +98,7 @@ class Bisection(Operator):
     def _examine(self, row: int, start: int, stop: int) -> None:
         """Look for partners of `row` at the places from `start` up to `stop`."""
         keys = (self._tail(stop), (row, stop), self._tail(start), (row, start))
-        missing = [] if self.grouped[row] else [key for key in keys if key not in self.values]
+        missing = [] if self._is_grouped(row) else [key for key in keys if key not in self.values]
         if missing:
             for key in missing:
                 if key not in self.waiting:
@@ -103,9 +106,9 @@ class Bisection(Operator):
                     self.wanted.append(key)
             self.waiting[missing[-1]].append((row, start, stop))
             return
-        if not self.grouped[row]:
+        if not self._is_grouped(row):
             corners = [self.values[key] for key in keys]
-            jump = (corners[3] - corners[2]) - (corners[1] - corners[0])
+            jump = ((corners[3] - corners[2]) - (corners[1] - corners[0])) * (1 if row < start else -1)
             if not math.isfinite(jump):
                 self.failed[row] = True
             elif abs(jump) > self.tolerance * max(map(abs, corners)):
@@ -114,7 +117,8 @@ class Bisection(Operator):
         if not self.open_spans[row]:
             del self.open_spans[row]
             self.searched += 1
-            self._suspect_group(row)
+            if not (self._is_grouped(row) or self.verified):
+                self.dense.consider(self.sequence[[row, *(place for place, _ in self.partners[row])]])
 
     def _tail(self, start: int) -> tuple[int, int]:
         return start, min(start + 1, self.size)
@@ -134,39 +138,21 @@ class Bisection(Operator):
         self._examine(row, start, middle)
         self._examine(row, middle, stop)
 
-    def _suspect_group(self, row: int) -> None:
-        partners = np.array([place for place, _ in self.partners[row]], dtype=np.intp)
-        if len(partners) < _GROUP_PARTNERS or self.grouped[row]:
-            return
-        if self.false_groups >= _MOST_FALSE_GROUPS + len(self.groups):
-            return
-        members = self.sequence[np.r_[row, partners]]
-        ring = self.rng.permutation(members[1:])[: _GROUP_SAMPLES + 1, None]
-        pairs = [(members, np.setdiff1d(self.sequence, members)), *pairwise(ring)]
-        self.group_tests[SetTests(self.x, self.other, pairs)] = members
-
-    def _judge_group(self, members: Indices, corners: Floats) -> None:
-        differences, significant = mixed_differences(corners, self.tolerance)
-        if significant[0] or not significant[1:].all() or not np.isfinite(differences[0]):
-            self.false_groups += 1
-        elif not self.grouped[self.place[members]].any():
-            self.grouped[self.place[members]] = True
-            self.groups.append((members, float(np.median(np.abs(differences[1:])))))
-
     def share_left(self) -> float:
         """Of the pairs to be tested. It is taken as 0 while a dense group may yet settle many at once."""
-        if self.group_tests or not self.searched:
+        if self.dense.tests or not self.searched:
             return 0.0
         rows = np.arange(self.rows)
         later = self.size - 1 - rows
         return float(later[(rows >= self.next_row) & ~self.grouped[rows]].sum() / max(int(later.sum()), 1))
 
     def mean_degree(self) -> float:
-        """Of the variables searched so far, outside dense groups; 0 while a group may yet explain their partners."""
-        rows = [row for row in self.partners if row not in self.open_spans and not self.grouped[row]]
-        if self.false_groups < 2 or not rows:
+        """The partners that had to be listed, for each variable so far; 0 while a group may yet explain them."""
+        rows = [row for row in self.partners if row not in self.open_spans and not self._is_grouped(row)]
+        if self.dense.rejected < 2 or not rows:
             return 0.0
-        return float(np.mean([len(self.partners[row]) + self.times_found[row] for row in rows]))
+        listed = sum(len(self.partners[row]) + int(self.times_found[row]) for row in rows)
+        return listed / (len(rows) + int(self.dense.covered.sum()))
 
     def wide_differences(self) -> WideDifferences:
         value = self.values.get(self._tail(self.size), math.nan)
@@ -179,7 +165,7 @@ class Bisection(Operator):
         """The variables all of whose pairs have been tested."""
         unfinished = np.flatnonzero(self.failed & ~self.grouped)
         first = min([*self.open_spans, *unfinished[:1], self.next_row if self.next_row < self.rows else self.size])
-        return (self.grouped | (np.arange(self.size) < first))[self.place]
+        return (self.grouped | (np.arange(self.size) < first))[self.place] & ~self.dense.unverified
 
     def graph(self) -> Sparse:
         """Weighted by the size of the mixed differences; a dense group has every edge, at its median weight."""
@@ -187,13 +173,15 @@ class Bisection(Operator):
 
     def _edges(self, presumed: float) -> Sparse:
         listed = [
-            (row, *found) for row, partners in self.partners.items() if not self.grouped[row] for found in partners
+            (row, *found) for row, partners in self.partners.items() if not self._is_grouped(row) for found in partners
         ]
         rows, places, jumps = np.array(listed).reshape(-1, 3).T
         first, second, weights = [self.sequence[rows.astype(np.intp)]], [self.sequence[places.astype(np.intp)]], [jumps]
-        for members, weight in self.groups:
+        for members, weight in self.dense.groups:
             lower, higher = np.triu_indices(len(members), 1)
             first.append(members[lower])
             second.append(members[higher])
             weights.append(np.full(len(lower), presumed * weight))
-        return graph_from_edges(self.size, np.concatenate(first), np.concatenate(second), np.concatenate(weights))
+        ends = np.sort([np.concatenate(first), np.concatenate(second)], axis=0)
+        once = np.unique(ends[0] * self.size + ends[1], return_index=True)[1]
+        return graph_from_edges(self.size, ends[0, once], ends[1, once], np.concatenate(weights)[once])

@@ -33,6 +33,7 @@ class Linkage:
         self.usable = bool(self.settled.all())  # whether the search may rely on the graph
         self.dense = False
         self.differences: WideDifferences | None = None
+        self.effects = np.full(size, np.nan)  # of each variable's latest wide step on the value, or of its group's
         self.stage = Stage.AUDIT if self.usable else Stage.SEPARABILITY
         if brief.declared or not learn or size == 1:
             self.stage = Stage.FINISHED

@@ -13,7 +13,7 @@ from lel_plugins._methods.probing.merit import Merit
 from lel_plugins._methods.probing.searches.model.quadratic import Model
 from lel_plugins._methods.probing.settings import ProbingSettings
 from lel_plugins._operator import Base
-from lel_plugins._types import Indices
+from lel_plugins._types import Floats, Indices
 
 # What a line search adds to the cost of a step.
 LINE_COST = 6
@@ -24,6 +24,8 @@ FIRST_TRIES = 6.0
 _POLISH_FROM = 0.9
 # A descent whose steps gain less than this share of the value has as good as found the bottom.
 _SETTLED = 1e-6
+# Components whose effects lie within this factor of the largest count the same, and none counts less than this.
+_SAME_STAKE, _LEAST_PRIORITY = 10.0, 0.01
 
 
 class Regime(NamedTuple):
@@ -62,16 +64,35 @@ class State:
         """The share of the variables that cannot be searched one at a time."""
         return 1.0 if self.diagnosis.inseparable else self.line.coupled_share
 
-    def expected_gain(self) -> float:
-        """Of the model search's next step; inf while a component has yet to show its own."""
-        index = np.argmax(self.diagnosis.gain_rates)
-        return float(self.diagnosis.gain_rates[index] * (self.line.sizes[index] + LINE_COST))
+    def expected_gain(self, known_only: bool = False) -> float:
+        """Of the model search's next step; inf while a component has yet to show its own, unless `known_only`."""
+        rates = self.diagnosis.gain_rates
+        rates = np.where(rates < np.inf, rates, 0.0) if known_only else rates
+        return float(rates.max() * (self.line.sizes[rates.argmax()] + LINE_COST))
+
+    def priorities(self) -> Floats:
+        """For each variable, from 0 to 1: how much of the gap its component may hold, judged by wide steps."""
+        line = self.line
+        if line.graph is None or not 0 < abs(self.incumbent.value) < np.inf:
+            return np.ones(self.domain.dimension)
+        # One step says little about a single variable, so the independent ones are judged together.
+        groups = np.where(line.coupled, line.component_of, len(line.sizes))
+        effects = np.bincount(groups, np.fmin(self.linkage.effects, np.inf))
+        # No group holds more than the whole value, so the others' turn comes as the heavy ones are solved.
+        stakes = np.minimum(effects[groups], abs(self.incumbent.value))
+        return np.asarray(np.maximum(np.fmin(_SAME_STAKE * (stakes / stakes.max()), 1.0), _LEAST_PRIORITY))
 
     def model_of(self, variables: Indices) -> Model:
         variables = variables[self.graded[variables]]
         model = Model(self.domain, variables, self.line.edges(variables))
         model.hessian_diagonal = self.diagnosis.hessian_diagonal[variables]
         return model
+
+    def some_by_priority(self, variables: Indices) -> Indices:
+        """`variables` in a random order, each kept with its priority as the chance."""
+        shuffled = self.rng.permutation(variables)
+        chances = self.priorities()[shuffled]
+        return shuffled if (chances == 1).all() else shuffled[self.rng.random(len(shuffled)) * chances.max() < chances]
 
     def regime(self) -> Regime:
         descending, diagnosis = self.descending, self.diagnosis

@@ -24,8 +24,8 @@ class BaseValue(Activity):
     def review(self) -> Move | None:
         """A better point that no search owns is followed if it is worth more than the models that it outdates."""
         state, diagnosis = self.state, self.state.diagnosis
-        expected = state.expected_gain() if diagnosis.descents and not diagnosis.noise_dominated else 0.0
-        margin = max(expected if expected < math.inf else 0.0, diagnosis.significant(state.incumbent.value))
+        expected = state.expected_gain(known_only=True) if diagnosis.descents and not diagnosis.noise_dominated else 0.0
+        margin = max(expected, diagnosis.significant(state.incumbent.value))
         moved = None if state.merit.calibrating else state.incumbent.catch_up(margin)
         return None if moved is None else Move(moved)
 

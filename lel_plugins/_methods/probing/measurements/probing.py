@@ -166,6 +166,8 @@ class Probing(Activity):
     def _conclude_bisection(self, bisection: Bisection, evaluations: int) -> None:
         self.linkage.graph, self.linkage.settled = self._including(bisection)
         self.linkage.differences = bisection.wide_differences()
+        for effects in (np.abs(self.linkage.differences.rises), bisection.dense.effects):
+            np.copyto(self.linkage.effects, effects, where=np.isfinite(effects))
         self.linkage.dense = not bisection.done and bisection.mean_degree() > _MOST_PARTNERS
         finished = bisection.done and float(bisection.failed.mean()) <= _MOST_FAILED
         # A graph that has served so far is only the better for more edges, even if some are still missing.

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from lel_plugins._methods.probing.line import Interval, Line
+from lel_plugins._methods.probing.line import Interval
 from lel_plugins._methods.probing.searches.model.descent import Descent
-from lel_plugins._methods.probing.state import LINE_COST
-from lel_plugins._types import Indices, Mask
+from lel_plugins._methods.probing.searches.model.quadratic import Model
+from lel_plugins._methods.probing.state import LINE_COST, State
+from lel_plugins._types import Indices
 
 # The half-widths of the intervals that compete.
 _HALF_WIDTHS = (4, 8, 16, 32)
@@ -34,10 +35,10 @@ LEFT_TO_DESCENT = 0.1
 class Intervals:
     """The choice of intervals in one component. `cost` is that of a step, for each variable."""
 
-    def __init__(self, line: Line, whole: Interval, graded: Mask, cost: float, steps: int) -> None:
-        self.line = line
+    def __init__(self, state: State, whole: Interval, cost: float, steps: int) -> None:
+        self.state, self.line = state, state.line
         self.whole = whole
-        self.graded = graded[line.variables(whole)]
+        self.graded = state.graded[state.line.variables(whole)]
         self.cost = cost
         self.steps = steps
         self.importance = np.zeros(whole[1] - whole[0])  # each position's part in the gain of a recent step
@@ -47,8 +48,8 @@ class Intervals:
         self.disappointed = False  # so the same place gets a second try, wider and across the barriers
         self.trust_radius = math.nan  # handed on from one interval's model to the next
 
-    def choose(self, busy: bool, rng: np.random.Generator) -> Interval | None:
-        """The most promising interval that collides with none, or None if the whole promises more."""
+    def choose(self, busy: bool, rng: np.random.Generator) -> tuple[Interval, Model] | None:
+        """The most promising interval that collides with none and its model, or None if the whole promises more."""
         importance = self.importance * self.graded * self.line.free(self.line.variables(self.whole))
         overdue = self.away > _LONGEST_AWAY * self.cost * self.steps * len(importance)
         if self.converging or overdue or not importance.max() > 0:
@@ -63,7 +64,10 @@ class Intervals:
         rivals = [
             interval for interval, promise in zip(grown, promises, strict=True) if promise >= _RIVAL * max(promises)
         ]
-        return max(rivals, key=lambda interval: interval[1] - interval[0])
+        chosen = max(rivals, key=lambda interval: interval[1] - interval[0])
+        model = self.state.model_of(self.line.variables(chosen))
+        model.trust_radius = self.trust_radius
+        return chosen, model
 
     def learn(self, descent: Descent, interval: Interval, rate: float, evaluations: int) -> None:
         self.away = 0 if interval == self.whole else self.away + evaluations

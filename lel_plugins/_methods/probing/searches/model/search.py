@@ -4,9 +4,11 @@ import numpy as np
 
 from lel_plugins._methods.probing.activity import Change, Job, Move, Search
 from lel_plugins._methods.probing.searches.model.descent import Descent
+from lel_plugins._methods.probing.searches.model.groups import Groups, unequal_groups
 from lel_plugins._methods.probing.searches.model.intervals import LEFT_TO_DESCENT, Intervals
 from lel_plugins._methods.probing.searches.model.quadratic import Model
 from lel_plugins._methods.probing.state import LINE_COST, Regime, State
+from lel_plugins._types import Floats
 
 # A turn lasts about as long as one measurement of a sparse Hessian does. Without a graph it is one step.
 _STEPS = 3
@@ -34,10 +36,11 @@ class ModelSearch(Search):
         count, earlier = len(line.sizes), self.models if change is Change.GRAPH and line.graph is not None else {}
         self.steps = 1 if line.graph is None else _STEPS
         self.models = {}
-        self.intervals: dict[int, Intervals] = {}
+        self.intervals: dict[int, Intervals | Groups] = {}
         self.modelled = np.bincount(line.component_of, state.graded, count) > 0
         self.divisible = (line.sizes >= _LEAST_DIVISIBLE) & (line.graph is not None)
         self.stalled_at = np.zeros(count)  # the noise at which each component stalled
+        self.first_looks = np.ones(count)
         self.probed_here = np.zeros(count, dtype=bool)  # probing's differences still hold for the component
         diagnosis.descents, diagnosis.long_steps = 0, True
         diagnosis.gain_rates = np.where(self.modelled, np.inf, 0.0)
@@ -83,17 +86,14 @@ class ModelSearch(Search):
     def start(self) -> Job | None:
         state, line, incumbent = self.state, self.state.line, self.state.incumbent
         rates = np.where((line.running == 0) | self.divisible, state.diagnosis.gain_rates, 0.0)
-        while rates[index := int(rates.argmax())] > 0:
+        while rates[index := self._most_promising(rates)] > 0:
             rates[index] = 0
             busy = bool(line.running[index])
-            interval = self.intervals[index].choose(busy, state.rng) if index in self.intervals else None
-            if interval is not None:
-                model = state.model_of(line.variables(interval))
-                model.trust_radius = self.intervals[index].trust_radius
-            elif busy:
+            whole = self.models.get(index) if busy else self._whole_model(index)
+            chosen = self.intervals[index].choose(busy, state.rng) if index in self.intervals else None
+            if whole is None or (busy and not chosen):
                 continue
-            else:
-                interval, model = line.component(index), self._whole_model(index)
+            interval, model = chosen or (line.component(index), whole)
             descent = Descent(model, incumbent.base, incumbent.value, state.diagnosis.noise, self.steps, state.rng)
             return Job(self, descent, interval)
         return None
@@ -106,7 +106,7 @@ class ModelSearch(Search):
         rate = (descent.base.value - descent.best.value) / cost
         if index in self.intervals:
             self.intervals[index].learn(descent, interval, rate, cost)
-        if interval != line.component(index):
+        if descent.model is not self.models[index]:
             self.models[index].disturb()
             rates[index] = max(rate, self.intervals[index].whole_rate)
         elif descent.stalled:
@@ -120,6 +120,18 @@ class ModelSearch(Search):
             diagnosis.doubt_noise(self.state.incumbent.value, even_round_off=True)
             diagnosis.scales_in_doubt = True
 
+    def _most_promising(self, rates: Floats) -> int:
+        """Components whose rates are unknown take turns by priority, so that none is starved by another."""
+        unknown = np.flatnonzero(rates == np.inf)
+        if len(unknown) < 2:
+            return int(rates.argmax())
+        line = self.state.line
+        index = int(
+            unknown[np.argmin(self.first_looks[unknown] / self.state.priorities()[line.order[line.stops[unknown] - 1]])]
+        )
+        self.first_looks[index] += 1
+        return index
+
     def _whole_model(self, index: int) -> Model:
         if index not in self.models:
             state, whole = self.state, self.state.line.component(index)
@@ -129,5 +141,7 @@ class ModelSearch(Search):
             # In a dense component every variable is another's partner, and no interval can settle alone.
             if self.divisible[index] and model.cheap:
                 cost = 1 + model.cost / len(model.variables) / self.steps
-                self.intervals[index] = Intervals(state.line, whole, state.graded, cost, self.steps)
+                self.intervals[index] = Intervals(state, whole, cost, self.steps)
+            elif self.divisible[index] and (parts := unequal_groups(state, state.line.variables(whole))):
+                self.intervals[index] = Groups(state, parts, model)
         return self.models[index]
