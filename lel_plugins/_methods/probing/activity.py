@@ -47,6 +47,7 @@ class Job:
     interval: Interval | None = None
     surroundings: Indices | None = None
     evaluations: int = 0
+    urgent: bool = False  # it is served before the jobs that idle workers have started meanwhile
 
 
 class Activity:

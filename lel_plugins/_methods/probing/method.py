@@ -109,5 +109,7 @@ class ProbingMethod:
         return bool(jobs)
 
     def _wake(self, operator: Operator) -> None:
-        if operator in self.scheduler.jobs:
+        if job := self.scheduler.jobs.get(operator):
             self.ready.setdefault(operator)
+            if job.urgent:
+                self.ready.move_to_end(operator, last=False)
