@@ -21,6 +21,7 @@ from lel_plugins._engine.results import read_outcomes
 from lel_plugins._engine.search import Setup, start_search
 from lel_plugins._engine.space import Space, read_space
 from lel_plugins._evaluation import Evaluation
+from lel_plugins._methods.contract import Estimate
 from lel_plugins._methods.outcome import EQUALITY_TOLERANCE, OUTPUTS, Feasibility
 from lel_plugins._methods.paper import PaperSettings
 from lel_plugins._report import Standing, Structure
@@ -183,11 +184,26 @@ class LEL:
 
     def recommend(self) -> Floats | None:
         """The point to use: `best_x`, or under noise the best estimate, which may never have been evaluated."""
-        if self._engine.record.best_x is None:
-            return None
+        recommendation = self._recommendation()
+        return None if recommendation is None else recommendation.point.copy()
+
+    @property
+    def recommended_value(self) -> float | None:
+        """The value to expect at `recommend()`: `best_value`, or under noise an estimate. None if there is none."""
+        recommendation = self._recommendation()
+        return None if recommendation is None else _if_known(recommendation.value)
+
+    @property
+    def standard_error(self) -> float | None:
+        """Of `recommended_value`: 0 if values do not scatter, and None if it is not known."""
+        recommendation = self._recommendation()
+        return None if recommendation is None else _if_known(recommendation.standard_error)
+
+    @property
+    def noise_level(self) -> float | None:
+        """The standard deviation of one value near the best point: 0 if values do not scatter, None until measured."""
         with np.errstate(all="ignore"):
-            estimate = self._engine.estimate()
-        return self.best_x if estimate is None else estimate
+            return _if_known(self._engine.noise_level())
 
     @property
     def best_x(self) -> Floats | None:
@@ -271,6 +287,10 @@ class LEL:
         dimension = self._engine.setup.space.dimension
         return f"<LEL: {dimension} variables, {self.evaluations} evaluations, best value {self.best_value}>"
 
+    def _recommendation(self) -> Estimate | None:
+        with np.errstate(all="ignore"):
+            return self._engine.recommendation()
+
     def _object_to(self, points: Floats) -> None:
         """Refuse points that are not finite, and warn of those outside the space, before anything is changed."""
         shown = points[0] if len(points) == 1 else points
@@ -284,6 +304,10 @@ class LEL:
                     stacklevel=3,
                 )
                 return
+
+
+def _if_known(number: float) -> float | None:
+    return None if np.isnan(number) else float(number)
 
 
 def _inherit(earlier: LEL, space: Space) -> tuple[Floats | None, Prior]:

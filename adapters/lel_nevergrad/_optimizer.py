@@ -51,6 +51,26 @@ class LELOptimizer(base.Optimizer):  # type: ignore[misc]
         # A look before the first ask must not use up the seed, which may yet be set.
         return (self._new_engine(seed=0) if self._started is None else self._started).structure
 
+    @property
+    def recommended_value(self) -> float | None:
+        """The loss to expect at `recommend()`, as in `lel_plugins.LEL`."""
+        return None if self._started is None else self._started.recommended_value
+
+    @property
+    def standard_error(self) -> float | None:
+        """Of `recommended_value`."""
+        return None if self._started is None else self._started.standard_error
+
+    @property
+    def noise_level(self) -> float | None:
+        """The standard deviation of one loss near the best point, once it has been measured."""
+        return None if self._started is None else self._started.noise_level
+
+    @property
+    def converged(self) -> bool:
+        """Whether more trials are unlikely to help."""
+        return self._started is not None and self._started.converged
+
     def ask(self) -> ng.p.Parameter:
         if self.skip_constraints:  # Nevergrad never looks again for constraints that were registered later
             self.skip_constraints = self.parametrization.can_skip_constraints(self.parametrization)

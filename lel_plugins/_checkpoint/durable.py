@@ -20,7 +20,7 @@ from lel_plugins._engine.prior import Prior
 from lel_plugins._engine.record import Record
 from lel_plugins._engine.search import Learned, Setup
 from lel_plugins._engine.space import Space, read_space
-from lel_plugins._methods.contract import Findings
+from lel_plugins._methods.contract import Estimate, Findings
 from lel_plugins._methods.outcome import OUTPUTS, Feasibility, Outcome
 from lel_plugins._structure.graph import edges_of, graph_from_edges
 from lel_plugins._types import Floats, Sparse
@@ -87,7 +87,7 @@ def pack(engine: Engine, learned: Learned | None) -> tuple[dict[str, Any], dict[
             | _pack_reads("prior", prior.reads)
         )
     if learned is not None:
-        arrays |= _pack_findings(learned.findings) | {"best/estimate": learned.estimate}
+        arrays |= _pack_findings(learned.findings) | _pack_noise(learned)
     return entries, {f"{name}.npy": array for name, array in arrays.items() if array is not None}
 
 
@@ -127,6 +127,11 @@ def _pack_ledger(ledger: Ledger, dimension: int, lengths: Mapping[str, int]) -> 
             if (vector := getattr(outcome, name)) is not None:
                 table[row] = vector
     return arrays
+
+
+def _pack_noise(learned: Learned) -> dict[str, Any]:
+    point, value, error = (None, np.nan, np.nan) if learned.estimate is None else learned.estimate
+    return {"best/estimate": point, "best/noise": np.array([learned.noise_level, value, error], np.float64)}
 
 
 def _pack_findings(findings: Findings) -> dict[str, Any]:
@@ -271,7 +276,10 @@ def read_learned(reader: Reader, dimension: int) -> Learned | None:
         reads=_read_reads(reader, "structure", dimension),
         totals=_read_totals(reader, "structure", dimension),
     )
-    return Learned(findings, _optional(reader, "best/estimate", dimension))
+    noise = reader.array("best/noise", np.float64, 3) if "best/noise.npy" in reader else np.full(3, np.nan)
+    level, value, error = noise.tolist()
+    point = _optional(reader, "best/estimate", dimension)
+    return Learned(findings, None if point is None else Estimate(point, value, error), level)
 
 
 def _read_space(reader: Reader) -> Space:

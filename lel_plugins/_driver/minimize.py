@@ -70,6 +70,7 @@ def minimize(
     Returns:
         A result with the best point `x` (None if every evaluation failed), its value `fun` and largest constraint
         violation `maxcv`, `nfev`, the `recommended` point, `structure`, `progress` and the `optimizer` itself.
+        `recommended_value`, `standard_error` and `noise_level` are as in `LEL`.
         `reason`, `status` and `message` say why it stopped, and `success` whether it ran to a feasible end.
     """
     started = time.monotonic()
@@ -166,10 +167,11 @@ def _result(optimizer: LEL, stop: Stop) -> OptimizeResult:
         message += " No evaluation succeeded."
     elif stop is not Stop.TARGET and (cause := why_no_gain(engine.record, engine.search.brief.domain.dimension)):
         message += f" No point was better than the start: {cause}."
-    result.update(recommended=result.x, structure=None)
+    of_the_search = ("structure", "recommended_value", "standard_error", "noise_level")
+    result.update(dict.fromkeys(of_the_search), recommended=result.x)
     # A search that was cut short in mid-step may have no answer, and must not take the best point down with it.
     with nullcontext() if engine.intact else suppress(Exception):
-        result.update(recommended=optimizer.recommend(), structure=optimizer.structure)
+        result.update({name: getattr(optimizer, name) for name in of_the_search}, recommended=optimizer.recommend())
     result.update(
         success=feasible and stop not in (Stop.INTERRUPTED, Stop.ERROR),
         most_violated=worst,

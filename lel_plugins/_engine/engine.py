@@ -4,7 +4,6 @@ import logging
 import math
 import weakref
 from collections.abc import Callable
-from copy import copy
 from functools import partial
 
 import numpy as np
@@ -20,7 +19,7 @@ from lel_plugins._engine.results import FAILED
 from lel_plugins._engine.rounding import find_rounded, foreseen
 from lel_plugins._engine.search import Learned, Search, Setup, continue_search, search_on_other_scale
 from lel_plugins._engine.sentinels import BESIDE, is_leap
-from lel_plugins._methods.contract import Findings, Outcome
+from lel_plugins._methods.contract import Estimate, Findings, Outcome
 from lel_plugins._types import Floats
 
 logger = logging.getLogger(__name__)
@@ -103,11 +102,26 @@ class Engine:
             self._drop(ask)
         self.intact = intact
 
-    def estimate(self) -> Floats | None:
+    def estimate(self) -> Estimate | None:
         if self.inherited is not None:
-            return copy(self.inherited.estimate)
-        point = self.search.method.estimate()
-        return None if point is None else self._coordinates.to_user(point)
+            return self.inherited.estimate
+        estimate = self.search.method.estimate()
+        if estimate is None or (point := self._coordinates.to_user(estimate.point)) is None:
+            return None
+        return estimate._replace(point=point)
+
+    def noise_level(self) -> float:
+        level = self.search.method.noise_level() if self.inherited is None else self.inherited.noise_level
+        return 0.0 if self.setup.noisy is False else level
+
+    def recommendation(self) -> Estimate | None:
+        """The method's estimate, or else the best point, whose value is only to be believed if there is no noise."""
+        if (best := self.record.best_x) is None:
+            return None
+        if (estimate := self.estimate()) is not None:
+            return estimate
+        level = self.noise_level()
+        return Estimate(best) if level > 0 or self.setup.noisy else Estimate(best, self.record.best.value, level)
 
     def findings(self) -> Findings:
         if self.inherited is not None:
@@ -115,12 +129,12 @@ class Engine:
         return over_all_variables(self.search.method.findings(), self.setup.space, self.search.brief.domain.unit)
 
     def learned(self) -> Learned:
-        return Learned(self.findings(), self.estimate())
+        return Learned(self.findings(), self.estimate(), self.noise_level())
 
     def effects(self) -> Callable[[], Floats]:
         """The variables' effects as of now. The fit waits until someone asks for it."""
         low, high = self._coordinates.range_searched(self.record.best_x)
-        noise = 0.0
+        noise = float(np.nan_to_num(self.noise_level()))
         return partial(effects, *self.record.steps.tables(), low, high, self.setup.space.categorical, noise)
 
     def converged(self, tolerance: float) -> bool:

@@ -78,6 +78,9 @@ class NothingToSearch:
     def estimate(self) -> None:
         return None
 
+    def noise_level(self) -> float:
+        return np.nan
+
     def expected_gain(self) -> float:
         return 0.0
 

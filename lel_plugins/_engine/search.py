@@ -14,7 +14,7 @@ from lel_plugins._engine.rounding import Rounding
 from lel_plugins._engine.sentinels import Sentinels
 from lel_plugins._engine.space import SIGMAS_IN_RANGE, Space
 from lel_plugins._engine.untried import Untried
-from lel_plugins._methods.contract import Brief, Findings, Method
+from lel_plugins._methods.contract import Brief, Estimate, Findings, Method
 from lel_plugins._methods.outcome import Feasibility
 from lel_plugins._structure.graph import subgraph
 from lel_plugins._types import Floats
@@ -63,7 +63,8 @@ class Learned:
     """What a search has concluded, in the user's variables."""
 
     findings: Findings
-    estimate: Floats | None
+    estimate: Estimate | None
+    noise_level: float
 
 
 def start_search(setup: Setup, rng: np.random.Generator) -> Search:
@@ -82,7 +83,8 @@ def start_search(setup: Setup, rng: np.random.Generator) -> Search:
 
 def continue_search(setup: Setup, record: Record, learned: Learned | None, rng: np.random.Generator) -> Search:
     """A new search from the best point so far, and from what an earlier one had `learned` if that can be trusted."""
-    starts = (None if learned is None else learned.estimate, record.best_x, setup.start)
+    estimate = None if learned is None else learned.estimate
+    starts = (None if estimate is None else estimate.point, record.best_x, setup.start)
     start = next((setup.space.nearest(point) for point in starts if point is not None), None)
     prior = setup.prior
     if learned is not None and not (prior is not None and prior.declared):

@@ -5,6 +5,7 @@ that hold numbers, strings, enums, arrays, sparse arrays, random generators, lis
 Objects may be shared, but no array in the state may rely on being a view of another.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -57,6 +58,14 @@ class Proposal(NamedTuple):
     purpose: str  # a few words for the progress record, such as "probing"
 
 
+class Estimate(NamedTuple):
+    """Under noise, the point to recommend. The numbers are in the objective's units, and NaN if they are not known."""
+
+    point: Floats
+    value: float = math.nan  # the mean of the objective there
+    standard_error: float = math.nan
+
+
 class Method(Protocol):
     """The engine calls these with numpy's floating-point warnings off.
 
@@ -81,8 +90,11 @@ class Method(Protocol):
     def observe(self, point: Floats, outcome: Outcome) -> None:
         """Take the result of a point inside the domain that this method did not propose."""
 
-    def estimate(self) -> Floats | None:
+    def estimate(self) -> Estimate | None:
         """A point believed better than the best one evaluated, which only happens under noise. Changes no state."""
+
+    def noise_level(self) -> float:
+        """The standard deviation of one value near the best point: 0 if values do not scatter, NaN while unknown."""
 
     def expected_gain(self) -> float:
         """What the local search still expects to gain, in the objective's units: inf while unknown, 0 once stalled."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lel_plugins._methods.contract import Findings, Proposal
+from lel_plugins._methods.contract import Estimate, Findings, Proposal
 from lel_plugins._structure.graph import empty_graph
 
 BOX = [(-5.0, 5.0)] * 4
@@ -49,7 +49,7 @@ class Spy:
         self.brief, self.repeats, self.script, self.stuck_at = brief, False, [], None
         self.proposed, self.received, self.released, self.observed = 0, {}, [], []
         self.guess = self.found = None
-        self.gain = np.inf
+        self.gain, self.noise, self.guessed_value = np.inf, np.nan, ()
 
     def propose(self):
         domain = self.brief.domain
@@ -74,7 +74,10 @@ class Spy:
         self.observed.append(((point * self.brief.domain.unit).tolist(), outcome.value))
 
     def estimate(self):
-        return self.guess
+        return None if self.guess is None else Estimate(self.guess, *self.guessed_value)
+
+    def noise_level(self):
+        return self.noise
 
     def expected_gain(self):
         return self.gain

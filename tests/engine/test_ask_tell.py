@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from engine.support import drive, sphere
+from engine.support import clone, drive, sphere
 from lel_plugins import LEL
 from lel_plugins._engine import ledger
 
@@ -255,3 +255,20 @@ def test_the_progress_record_is_thin_and_true(spied):
     assert progress.evaluations[[0, 399, -1]].tolist() == [1, 400, 5001]
     assert (progress.best_values == np.minimum.accumulate(values)[progress.evaluations - 1]).all()
     assert (sum(progress.spent.values()) == progress.evaluations).all()
+
+
+@pytest.mark.filterwarnings("ignore:the search's working state")
+def test_the_value_to_expect_is_never_a_lucky_draw(spied):
+    def report(optimizer):
+        return optimizer.recommended_value, optimizer.standard_error, optimizer.noise_level
+
+    optimizer, spy = spied()
+    assert report(optimizer) == (None, None, None)
+    optimizer.tell(A, 1.0)
+    assert report(optimizer) == (1, None, None)
+    spy.noise = 0.0
+    assert report(optimizer) == (1, 0, 0)
+    spy.noise = 0.5
+    assert report(optimizer) == (None, None, 0.5)
+    spy.guess, spy.guessed_value = B / spy.brief.domain.unit, (1.75, 0.125)
+    assert report(optimizer) == report(clone(optimizer)) == (1.75, 0.125, 0.5)

@@ -366,3 +366,11 @@ def test_an_unknown_option_gets_scipys_warning():
     with pytest.warns(optimize.OptimizeWarning, match="Unknown solver options: ftol; did you mean 'tol'") as warned:
         assert optimize.minimize(sphere, [0], method=scipy_method, options={"ftol": 1e-3, "maxfev": 3}).nfev == 3
     assert warned[0].filename == __file__
+
+
+def test_the_result_reports_the_noise():
+    rng = np.random.default_rng(0)
+    exact = minimize(sphere, BOX, x0=[0] * 4, budget=100, seed=0)
+    noisy = minimize(lambda x: sphere(x) + 0.1 * rng.normal(), BOX, x0=[0] * 4, budget=200, seed=0)
+    assert (exact.noise_level, exact.recommended_value, exact.standard_error) == (0, exact.fun, 0)
+    assert 0.03 < noisy.noise_level < 0.3

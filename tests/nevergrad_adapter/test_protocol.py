@@ -264,3 +264,11 @@ def test_several_objectives_give_a_front_and_a_warning(make):
     assert min(np.sqrt(point.losses).sum() for point in optimizer.pareto_front() if point.losses.all()) < 1.5
     with pytest.raises(RuntimeError, match="pareto_front"):
         optimizer.recommend()
+
+
+def test_the_optimizer_reports_on_noise_and_convergence(make):
+    optimizer = make(2, budget=200)
+    assert (optimizer.noise_level, optimizer.recommended_value, optimizer.converged) == (None, None, False)
+    loss = optimizer.minimize(sphere).loss
+    assert (optimizer.noise_level, optimizer.standard_error, optimizer.recommended_value) == (0, 0, loss)
+    assert optimizer.converged

@@ -90,8 +90,11 @@ class PaperMethod:
         if not self._population.holds(point):
             self._population.admit(point, score_of(outcome, self._brief.feasibility))
 
-    def estimate(self) -> Floats | None:
+    def estimate(self) -> None:
         return None
+
+    def noise_level(self) -> float:
+        return np.nan
 
     def expected_gain(self) -> float:
         """The spread of the population's values, which differential evolution can hope to gain."""

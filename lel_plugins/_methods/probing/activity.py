@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import ClassVar, NamedTuple
 
-from lel_plugins._methods.contract import Findings, Outcome
+from lel_plugins._methods.contract import Estimate, Findings, Outcome
 from lel_plugins._methods.probing.line import Interval
 from lel_plugins._methods.probing.state import Regime, State
 from lel_plugins._operator import Operator, Searcher
@@ -103,7 +103,7 @@ class Activity:
     def adapt(self, change: Change) -> None:
         """Forget what the change has outdated. A run begins with a change of the objective."""
 
-    def estimate(self) -> Floats | None:
+    def estimate(self) -> Estimate | None:
         """A point believed better than the best one evaluated. Changes no state."""
         return None
 

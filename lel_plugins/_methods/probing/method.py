@@ -5,7 +5,7 @@ from collections import OrderedDict
 
 import numpy as np
 
-from lel_plugins._methods.contract import Brief, Findings, Outcome, Proposal
+from lel_plugins._methods.contract import Brief, Estimate, Findings, Outcome, Proposal
 from lel_plugins._methods.probing.activity import Change, Job
 from lel_plugins._methods.probing.retries import Request, Requests
 from lel_plugins._methods.probing.scheduler import Scheduler
@@ -47,9 +47,15 @@ class ProbingMethod:
     def observe(self, point: Floats, outcome: Outcome) -> None:
         self.scheduler.observe(point.copy(), outcome, None)
 
-    def estimate(self) -> Floats | None:
+    def estimate(self) -> Estimate | None:
         estimates = (activity.estimate() for activity in self.scheduler.activities)
-        return next((point for point in estimates if point is not None), None)
+        return next((each for each in estimates if each is not None), None)
+
+    def noise_level(self) -> float:
+        noise, value = self.state.diagnosis.noise, self.state.incumbent.value
+        if math.isnan(noise.measured_at) or value == math.inf:
+            return math.nan
+        return self.state.merit.in_told_units(noise.at(value), value) if noise.random else 0.0
 
     def expected_gain(self) -> float:
         state = self.state

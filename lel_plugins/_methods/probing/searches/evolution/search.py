@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from lel_plugins._methods.contract import Estimate
 from lel_plugins._methods.probing.activity import Change, Job, Search
 from lel_plugins._methods.probing.noise import Noise
 from lel_plugins._methods.probing.searches.evolution.strategy import Strategy
@@ -139,10 +140,11 @@ class EvolutionStrategy(Search):
         self.running[index] = Evolution(strategy, state.incumbent.base, _GENERATIONS, state.diagnosis.noise, state.rng)
         return Job(self, self.running[index])
 
-    def estimate(self) -> Floats | None:
+    def estimate(self) -> Estimate | None:
         state = self.state
         applies = state.diagnosis.noise_dominated and state.merit.lagrangian is None
-        return self.strategies[0].estimate(state.incumbent.best.value) if applies else None
+        point = self.strategies[0].estimate(state.incumbent.best.value) if applies else None
+        return None if point is None else Estimate(point)
 
     def _unite(self, narrow: bool) -> None:
         """Evolve all variables together, so that each evaluation informs them all."""
