@@ -2,7 +2,7 @@
 
 from lel_plugins._methods.probing.activity import Activity
 from lel_plugins._methods.probing.measurements import base, multipliers, noise_level, probing, ruggedness, scales
-from lel_plugins._methods.probing.searches import restarts, scans
+from lel_plugins._methods.probing.searches import levels, restarts, scans
 from lel_plugins._methods.probing.searches.evolution.search import EvolutionStrategy
 from lel_plugins._methods.probing.searches.model.search import ModelSearch
 from lel_plugins._methods.probing.searches.outputs.search import OutputSearch
@@ -17,6 +17,7 @@ TABLE: list[type[Activity]] = [
     scans.Scans,
     restarts.Restarts,
     EvolutionStrategy,
+    levels.Levels,
     probing.Probing,
     ruggedness.Ruggedness,
 ]

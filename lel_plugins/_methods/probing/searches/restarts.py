@@ -1,17 +1,17 @@
 """Restarts one interval and keeps the rest, so that escapes from local minima add up over intervals.
 
-This is iterated local search: perturb, descend, and keep the result if it is better. Each pass first tries the other
-levels of the unordered variables.
+This is iterated local search: perturb, descend, and keep the result if it is better.
 """
 
 import numpy as np
 
 from lel_plugins._domain import Domain
 from lel_plugins._methods.probing.activity import Change, Job, Search
+from lel_plugins._methods.probing.line import Interval, Line
 from lel_plugins._methods.probing.noise import Noise
 from lel_plugins._methods.probing.searches.model.descent import Descent
 from lel_plugins._methods.probing.searches.model.quadratic import Model
-from lel_plugins._methods.probing.state import FIRST_TRIES, Regime
+from lel_plugins._methods.probing.state import Regime
 from lel_plugins._operator import Base, Probe, Round, Searcher
 from lel_plugins._types import Floats, Indices
 
@@ -22,11 +22,9 @@ _HOPELESS_GAINS, _MOST_STEPS = 30.0, 60
 # Within this share of the range it has fallen back into the basin that it left.
 _SAME_BASIN = 0.01
 # The half-widths of a restarted interval. A component that the largest would nearly cover restarts whole.
-_HALF_WIDTHS, _WHOLE_RESTART = (2, 3, 4), 10
-# Of a categorical with more levels than this, each pass tries a sample.
-_LEVELS = 8
-# A first restart takes about this many evaluations for each variable that it moves, and an interval has this many.
-_FIRST_COST, _USUAL_LENGTH = 10, 8
+_HALF_WIDTHS = (2, 3, 4)
+# A first restart takes about this many evaluations for each variable that it moves.
+_FIRST_COST = 10
 
 
 def perturbed(domain: Domain, x: Floats, variables: Indices, rng: np.random.Generator) -> Floats:
@@ -36,10 +34,16 @@ def perturbed(domain: Domain, x: Floats, variables: Indices, rng: np.random.Gene
     return domain.snap(x[variables] + steps, variables)
 
 
+def span(line: Line, variables: Indices) -> Interval:
+    positions = line.position[variables]
+    return int(positions.min()), int(positions.max()) + 1
+
+
 class Restart(Searcher):
     """Descends with `model` from `start`, which differs from the base only in `variables`."""
 
     purpose = "restart"
+    most_steps = _MOST_STEPS
 
     def __init__(
         self, model: Model, base: Base, variables: Indices, start: Floats, noise: Noise, rng: np.random.Generator
@@ -47,6 +51,7 @@ class Restart(Searcher):
         super().__init__(base, variables)
         self.model = model
         self.start = start
+        self.end = Base(start)
         self.noise = noise
         self.rng = rng
         self.round: Round[int] = Round()
@@ -79,9 +84,10 @@ class Restart(Searcher):
         excess = descent.best.value - self.base.value
         distance = np.abs((descent.best.x - self.base.x) / self.model.domain.width).max()
         hopeless = self.steps > 2 and excess > _HOPELESS_GAINS * sum(self.model.gains[-2:])
-        return descent.stalled or excess < 0 or hopeless or distance < _SAME_BASIN or self.steps >= _MOST_STEPS
+        return descent.stalled or excess < 0 or hopeless or distance < _SAME_BASIN or self.steps >= self.most_steps
 
     def _finish(self, end: Base) -> None:
+        self.end = end
         if end.value < self.base.value:
             self.best = end
         self.done = True
@@ -91,49 +97,30 @@ class Restarts(Search):
     def adapt(self, change: Change) -> None:
         if change.new_line:
             self.anchors: list[int] = []
-            self.switches: list[tuple[int, float]] = []  # unordered variables, and the levels to try
-            self.unordered = np.flatnonzero(self.state.line.coupled & ~self.state.graded)
-            self.passes = 0
 
     def first_cost(self) -> int:
-        return _FIRST_COST * (self.state.domain.dimension if self.state.line.graph is None else _USUAL_LENGTH)
+        return _FIRST_COST * (self.state.domain.dimension if self.state.line.graph is None else 2 * max(_HALF_WIDTHS))
 
     def weight(self, regime: Regime) -> float:
-        weight = regime.escape_weight(smooth=0.04, stalled=0.5, rugged=0.2) * self.state.settings.restarts
-        untried_levels = (self.passes == 1 and self.switches) or (not self.passes and len(self.unordered))
-        return FIRST_TRIES if weight and regime.settled and untried_levels else weight * self.state.coupled_share
+        weight = regime.escape_weight(smooth=0.04, stalled=0.5, rugged=0.2)
+        return weight * self.state.settings.restarts * self.state.coupled_share
 
     def start(self) -> Job | None:
         state, base = self.state, self.state.incumbent.base
-        if not self.anchors and not self.switches:
-            self.passes += 1
-            self.anchors = state.rng.permutation(np.flatnonzero(state.line.coupled & state.graded)).tolist()
-            for variable in state.rng.permutation(self.unordered).tolist():
-                self.switches += [(variable, level) for level in state.domain.some_levels(variable, _LEVELS, state.rng)]
-        while self.switches and base.x[self.switches[-1][0]] == self.switches[-1][1]:
-            self.switches.pop()
-        if (planned := self._switch() if self.switches else self._perturb()) is None:
+        if not self.anchors:
+            self.anchors = state.some_by_priority(np.flatnonzero(state.line.coupled & state.graded)).tolist()
+        if (planned := self._perturb()) is None:
             return None
         variables, start = planned
-        positions = state.line.position[variables]
         restart = Restart(state.model_of(variables), base, variables, start, state.diagnosis.noise, state.rng)
-        return Job(self, restart, (int(positions.min()), int(positions.max()) + 1))
-
-    def _switch(self) -> tuple[Indices, Floats] | None:
-        """A new level only shows its worth once the variable's partners have followed it."""
-        variable, level = self.switches[-1]
-        variables = self.state.line.surroundings(np.array([variable])).copy()
-        if not self.state.line.free(variables).all():
-            return None
-        self.switches.pop()
-        return variables, self.state.incumbent.base.moved(variable, level)
+        return Job(self, restart, span(state.line, variables))
 
     def _perturb(self) -> tuple[Indices, Floats] | None:
         line, rng, base = self.state.line, self.state.rng, self.state.incumbent.base
         if (anchor := line.pop_free(self.anchors)) is None:
             return None
         interval = whole = line.component(int(line.component_of[anchor]))
-        if whole[1] - whole[0] > _WHOLE_RESTART:
+        if whole[1] - whole[0] > 2 * (max(_HALF_WIDTHS) + 1):
             interval = line.extrude(int(line.position[anchor]), int(rng.choice(_HALF_WIDTHS)), rng)
         variables = moved = line.variables(interval)
         self.anchors = np.array(self.anchors)[~np.isin(self.anchors, moved)].tolist()

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from lel_plugins._domain import Domain
+from lel_plugins._domain import WIDE_STEP, Domain
 from lel_plugins._methods.probing.activity import Change, Job, Move, Search
 from lel_plugins._methods.probing.state import FIRST_TRIES, Regime
 from lel_plugins._operator import Base, Probe, Round, Searcher
@@ -26,15 +26,13 @@ _FINEST = 2e-4
 _AMBITION, _WORTHWHILE = 0.1, 0.003
 # A gap is split nearer its lower end, but no nearer than this share.
 _LEAST_LEAN = 0.3
-# A move of this share of the range may have crossed a ridge that no sample fell on.
-_FAR = 0.1
 # Where a polynomial is looked at.
 _GRID = np.linspace(0, 1, 200)
 _GRID_POWERS = np.vander(2 * _GRID - 1, _POLYNOMIAL_SAMPLES, increasing=True)
 # A profile starts afresh at this size, which bounds both memory and time.
 _MOST_SAMPLES = 300
-# Enough for the opening samples and a good look into a dip. A first scan usually takes the second number.
-_SAMPLES, _FIRST_COST = 10, 8
+# Enough for the opening samples and a good look into a dip.
+_SAMPLES = 10
 
 
 @dataclass
@@ -147,10 +145,10 @@ class Scan(Searcher):
         return self.round.probe(place, self.base.moved(self.variables, place))
 
     def crossed_a_ridge(self) -> bool:
-        """Whether the best sample lies in another basin than the base, as far as the samples show."""
+        """Whether the best sample lies in another basin than the base. A wide move may have crossed an unseen ridge."""
         left, right = sorted((self.here, float(self.best.x[self.variables[0]])))
         samples = zip(self.profile.places, self.profile.rises, strict=True)
-        return right - left > _FAR * (self.high - self.low) or any(
+        return right - left > WIDE_STEP * (self.high - self.low) or any(
             left < place < right and rise > self.offset for place, rise in samples
         )
 
@@ -175,7 +173,7 @@ class Scans(Search):
             self.passes = 0
 
     def first_cost(self) -> int:
-        return _FIRST_COST
+        return _POLYNOMIAL_SAMPLES
 
     def weight(self, regime: Regime) -> float:
         weight = regime.escape_weight(smooth=0.05, stalled=0.4, rugged=1.0) * self.state.settings.scans
@@ -186,7 +184,7 @@ class Scans(Search):
         if not self.queue:
             self.passes += 1
             # Discrete variables come first, because the model search serves them poorly or not at all.
-            shuffled = state.rng.permutation(state.domain.dimension)
+            shuffled = state.some_by_priority(np.arange(state.domain.dimension))
             self.queue = shuffled[np.argsort(state.domain.level[shuffled] > 0, kind="stable")].tolist()
         if (variable := state.line.pop_free(self.queue)) is None:
             return None
