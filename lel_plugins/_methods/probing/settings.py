@@ -14,3 +14,4 @@ class ProbingSettings:
     restarts: bool = True
     scans: bool = True
     outputs: bool = True
+    surrogate: bool = True

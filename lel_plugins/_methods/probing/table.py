@@ -6,8 +6,10 @@ from lel_plugins._methods.probing.searches import levels, restarts, scans
 from lel_plugins._methods.probing.searches.evolution.search import EvolutionStrategy
 from lel_plugins._methods.probing.searches.model.search import ModelSearch
 from lel_plugins._methods.probing.searches.outputs.search import OutputSearch
+from lel_plugins._methods.probing.searches.surrogate.search import SurrogateSearch
 
 TABLE: list[type[Activity]] = [
+    SurrogateSearch,
     OutputSearch,
     multipliers.Multipliers,
     base.BaseValue,
