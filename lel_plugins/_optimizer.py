@@ -114,20 +114,17 @@ class LEL:
 
         It never blocks or refuses, however many points are still out.
         """
-        engine = self._engine
+        engine, repairs = self._engine, self._engine.habits.repairs
+        starving = repairs.starving
         with np.errstate(all="ignore"):
-            if n is None:
-                return engine.ask()
-            if type(n) is int and n == 1:
-                return engine.ask()[np.newaxis]
-            count, dimension = checks.whole_number(n, "n", 0), engine.setup.space.dimension
-            limit = min(_MAX_BATCH, _MAX_BATCH_COORDINATES // dimension)
-            if count > limit:
-                raise ValueError(f"n is {count:,}; ask for at most {limit:,} points at a time")
-            batch = np.empty((count, dimension))
-            for row in range(count):
-                engine.ask(batch, row)
-            return batch
+            asked = engine.ask() if n is None else self._ask_batch(n)
+        if repairs.starving and not starving:
+            warnings.warn(
+                "the points told do not answer the points asked, so the search cannot progress. Tell each asked "
+                "point itself, or repair the asked array in place and tell that",
+                stacklevel=2,
+            )
+        return asked
 
     def tell(
         self,
@@ -286,6 +283,19 @@ class LEL:
     def __repr__(self) -> str:
         dimension = self._engine.setup.space.dimension
         return f"<LEL: {dimension} variables, {self.evaluations} evaluations, best value {self.best_value}>"
+
+    def _ask_batch(self, n: int) -> Floats:
+        engine = self._engine
+        if type(n) is int and n == 1:
+            return engine.ask()[np.newaxis]
+        count, dimension = checks.whole_number(n, "n", 0), engine.setup.space.dimension
+        limit = min(_MAX_BATCH, _MAX_BATCH_COORDINATES // dimension)
+        if count > limit:
+            raise ValueError(f"n is {count:,}; ask for at most {limit:,} points at a time")
+        batch = np.empty((count, dimension))
+        for row in range(count):
+            engine.ask(batch, row)
+        return batch
 
     def _recommendation(self) -> Estimate | None:
         with np.errstate(all="ignore"):

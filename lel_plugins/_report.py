@@ -19,6 +19,8 @@ _NAMES_SHOWN = 8
 _PAIRS_SHOWN = 5
 _OUTPUTS_SHOWN = 3
 _LEAST_SHARE_SHOWN = 0.005
+# With fewer evaluations a variable, the effects are too rough to show unasked.
+_EVALUATIONS_FOR_EFFECTS = 10
 
 
 class Edge(NamedTuple):
@@ -172,7 +174,10 @@ class Structure:
         for label, variables in (("independent", self.independent), ("not fully tested yet", self.untested)):
             if len(variables):
                 lines.append(f"  {label}: {self._listing(variables)}")
-        if largest := [each for each in self.ranking()[:_PAIRS_SHOWN] if each.share >= _LEAST_SHARE_SHOWN]:
+        evaluations = 0 if self.progress is None else self.progress.evaluations.max(initial=0)
+        if evaluations >= _EVALUATIONS_FOR_EFFECTS * size and (
+            largest := [each for each in self.ranking()[:_PAIRS_SHOWN] if each.share >= _LEAST_SHARE_SHOWN]
+        ):
             lines.append(f"  largest effects: {', '.join(f'{name} {share:.0%}' for name, share in largest)}")
         return "\n".join([*lines, *self._output_lines()])
 

@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from lel_plugins._checkpoint import archive, durable, working
+from lel_plugins._checkpoint import archive, durable, reading, working
 from lel_plugins._engine.engine import Engine, restarted
 
 logger = logging.getLogger(__name__)
@@ -51,10 +51,10 @@ def unpack(stream: IO[bytes], label: str, callables: Mapping[str, Any]) -> Engin
             if missing := [name for name in manifest["members"] if name not in reader]:
                 raise ValueError(f"{missing[0]} is missing")
             expected = set(manifest["callables"])
-            setup = durable.read_setup(reader, callables)
-            ledger = durable.read_ledger(reader, setup.space.dimension)
-            record = durable.read_record(reader, setup, ledger)
-            learned = durable.read_learned(reader, setup.space.dimension)
+            setup = reading.read_setup(reader, callables)
+            ledger = reading.read_ledger(reader, setup.space.dimension)
+            record = reading.read_record(reader, setup, ledger)
+            learned = reading.read_learned(reader, setup.space.dimension)
             rng = np.random.default_rng(manifest["restart_seed"])
         except (*archive.DAMAGE, OSError) as error:
             raise ValueError(f"{label} is damaged ({error}); restore it from a copy") from error

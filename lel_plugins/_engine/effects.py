@@ -17,8 +17,8 @@ from lel_plugins._types import Floats, Indices, Mask
 
 # The early steps are the informative ones: later a search stands at the optimum, where every slope is zero.
 _STEPS, _STEPS_PER_VARIABLE, _MOST_STEPS = 200, 30, 30_000
-# Steps of many variables are kept until their entries take about 2 MB.
-_MOST_ENTRIES, _FEW_VARIABLES = 100_000, 2
+# Steps of many variables are kept until their entries take 1 MB.
+_MOST_ENTRIES, _FEW_VARIABLES = 30_000, 2
 # In half ranges. A wide step has full weight, and the slope of the shortest this share of it, as it may be a ripple's.
 _WIDE, _LOCAL_WEIGHT = 0.2, 0.3
 # A shorter step is round-off, and one that ends further out says little about the range.
@@ -46,10 +46,10 @@ class Steps:
         if not origins:
             return
         moved, (origin, before) = min(origins, key=lambda each: (len(each[0]), np.abs(point - each[1][0]).sum()))
-        if len(moved) and (len(moved) <= _FEW_VARIABLES or len(self.entries) < 4 * _MOST_ENTRIES):
+        if len(moved) <= _FEW_VARIABLES or len(self.entries) < 4 * _MOST_ENTRIES:
             rows = np.column_stack([np.full(len(moved), len(self.rises)), moved, origin[moved], point[moved]])
             self.entries.frombytes(rows.tobytes())
-            self.rises.append(value - before)
+        self.rises.append(value - before)  # a step without entries only counts towards the limit
 
     def tables(self) -> tuple[Floats, Floats]:
         return np.array(self.rises), np.array(self.entries).reshape(-1, 4)

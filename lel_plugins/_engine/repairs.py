@@ -6,7 +6,7 @@ A round is a run of asks and the tells that follow it.
 """
 
 import logging
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from itertools import islice, takewhile
 
@@ -23,10 +23,14 @@ logger = logging.getLogger(__name__)
 _HABIT, _FORGOTTEN = 2, 20
 # The asks of earlier rounds that a told point is compared with, and the pairs that a late result can refute.
 _RECENT = 128
+# A loop that asks one point at a time may skip this many in a row.
+_SKIPPED = 3
 # Enough to hold a near neighbour of most asks.
 _EXAMPLES = 16
 # While the digits explain this share of the pairs, a point that they do not explain is the caller's own.
 _MOSTLY, _SHARE_MEMORY = 0.75, 0.8
+# Once so many more rounds have left their asks unanswered than not, the search is starving.
+_STARVING = 30
 
 
 @dataclass(eq=False)
@@ -51,6 +55,8 @@ class Repairs:
     paired: deque[bytes] = field(default_factory=lambda: deque(maxlen=_RECENT))
     examples: deque[tuple[Floats, Floats]] = field(default_factory=lambda: deque(maxlen=_EXAMPLES))
     explained_share: float = 0.0
+    unanswered: int = 0  # rounds whose strays answered no ask, less the asks answered since
+    starving: bool = False  # it is never reset, so that the caller is warned once
 
     @property
     def habitual(self) -> bool:
@@ -59,6 +65,7 @@ class Repairs:
     def saw_ask_return(self, ask: Ask) -> None:
         """An ask came back as it was, or rounded."""
         self.told = True
+        self.unanswered = max(self.unanswered - 1, 0)
         self.overlapping |= ask.round != self.round
         if ask.key in self.unconfirmed:
             self._forget()
@@ -95,6 +102,8 @@ class Repairs:
             self._forget()
         if not strays:
             return []
+        self.unanswered = max(self.unanswered + (-1 if sources else 1), 0)
+        self.starving |= self.unanswered >= _STARVING
         if sources:
             self.sightings, self.latest_sighting = self.sightings + 1, self.round
             self.unconfirmed |= {key: stray for stray, key in sources.items()}
@@ -115,7 +124,10 @@ class Repairs:
         found = {self.strays[row]: asks[index] for row, index in sorted(explained.items())}
         for stray, ask in found.items():
             self._learn(ask, stray, explained=True)
-        for stray, ask in self._circumstantial(found, newest[::-1], ledger):
+        # A larger round that is still out means a queue of jobs, whose results need not belong to the newest asks.
+        backlog = max(Counter(ask.round for ask in asks).values())
+        in_order = not self.overlapping and backlog <= max(len(newest), _SKIPPED)
+        for stray, ask in self._circumstantial(found, newest[::-1] if in_order else [], ledger):
             if self.explained_share < _MOSTLY and pairing.fits(np.frombuffer(ask.data), stray.x, self.examples):
                 found[stray] = ask
             # Refused pairs are examples too, or a repair that jumps would be refused at the same place for ever.
@@ -134,7 +146,7 @@ class Repairs:
                     taken.add(ask)
                     pairs.append((stray, ask))
         asks = [ask for ask in newest if ask not in taken]
-        if asks and strays and not self.overlapping:
+        if asks and strays:
             rows = pairing.by_order(_points(asks), np.array([stray.x for stray in strays]), self.examples)
             if rows is not None:
                 pairs += [(strays[row], ask) for row, ask in zip(rows, asks, strict=True)]

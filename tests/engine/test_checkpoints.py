@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from engine.support import BOX, chain, clone, drive, sphere, state_of
-from lel_plugins import LEL, PaperSettings
+from lel_plugins import LEL, Evaluation, PaperSettings
 from lel_plugins._checkpoint import archive, working
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -126,6 +126,24 @@ def test_files_of_the_first_release_open_and_continue(name):
         x = optimizer.ask()
         optimizer.tell(x, *fixture_problem(x))
     assert optimizer.best_value < expected["best_value"]
+
+
+def format_2_problem(x):
+    residuals = np.r_[np.log(x[0] / 3e-4), x[1:4] - [1, 2, 3], x[1] * x[2] - 2, x[4:] - 1]
+    return Evaluation(
+        residuals @ residuals, residuals=residuals, equalities=[x[1] - 1], constraints=[x[3] - 2, 2 - x[3]]
+    )
+
+
+def test_a_file_of_format_2_opens_and_continues():
+    optimizer, expected = LEL.load(FIXTURES / "format-2.lel"), json.loads((FIXTURES / "format-2.json").read_text())
+    assert (optimizer.evaluations, optimizer.best_x.tolist()) == (expected["evaluations"], expected["best_x"])
+    assert optimizer.progress.best_values[-1] == expected["best_value"]
+    assert {name: each.toarray().tolist() for name, each in optimizer.structure.reads.items()} == expected["reads"]
+    assert optimizer._engine.setup.space.log.tolist() == [True] + [False] * 29
+    assert optimizer._engine.setup.feasibility.equality_tolerance == 1e-5
+    drive(optimizer, format_2_problem, 200)
+    assert optimizer.best_value == pytest.approx(1, abs=1e-4)
 
 
 def test_a_pickle_names_only_the_public_class(method):

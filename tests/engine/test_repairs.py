@@ -172,3 +172,18 @@ def test_a_repair_followed_by_rounding():
         x = normalised(optimizer.ask()).astype(np.float32)
         optimizer.tell(x, loss(x))
     assert optimizer.best_value < 1e-7
+
+
+def test_copies_that_cannot_be_paired_get_one_warning():
+    optimizer = LEL(UNIT_BOX, x0=np.linspace(0.8, 0.3, SIZE), seed=0)
+
+    def work_through_a_queue():
+        jobs = list(optimizer.ask(7))
+        for _ in range(60):
+            jobs.append(optimizer.ask())
+            x = softmax(jobs.pop(0))
+            optimizer.tell(x, loss(x))
+
+    with pytest.warns(UserWarning, match="do not answer the points asked") as warned:
+        work_through_a_queue()
+    assert len(warned) == 1

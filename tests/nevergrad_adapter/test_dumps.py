@@ -97,3 +97,10 @@ def test_a_candidate_that_was_out_during_the_first_releases_dump_can_be_told():
     optimizer.tell(candidate, -1.0)
     assert optimizer.num_tell_not_asked == 0
     assert optimizer.recommend() is candidate
+
+
+def test_a_dump_that_holds_logarithms_by_value_opens_and_continues():
+    optimizer = lel_nevergrad.LEL.load(FIXTURES / "logs-by-value.pkl")
+    best = optimizer.recommend()
+    assert (optimizer.num_tell, stored_problem(**best.kwargs)) == (10, best.loss)
+    assert reaches(1e-3, optimizer, stored_problem, within=1900)
