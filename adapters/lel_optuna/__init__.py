@@ -10,6 +10,6 @@ if int((_found := import_module("optuna").__version__).split(".")[0]) < 4:
     raise ImportError(f"lel_optuna needs Optuna 4.0 or later, not {_found}. Upgrade it with: {_REMEDY}", name="optuna")
 
 from lel_optuna._outputs import set_outputs  # noqa: E402
-from lel_optuna._sampler import LELSampler  # noqa: E402
+from lel_optuna._sampler import LELSampler, Recommendation  # noqa: E402
 
-__all__ = ["LELSampler", "set_outputs"]
+__all__ = ["LELSampler", "Recommendation", "set_outputs"]

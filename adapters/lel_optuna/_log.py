@@ -63,11 +63,8 @@ class Log:
                 self.offered.pop(number, None)
             elif "claim" in record:
                 self._claims[number] = record.get("search"), bool(record["claim"])
-            if (
-                "claim" not in record
-                and number not in self._stepped
-                and (step := _record.decode(number, trial.system_attrs))
-            ):
+            is_new = "claim" not in record and number not in self._stepped
+            if is_new and (step := _record.decode(number, trial.system_attrs)):
                 self.add(step)
                 told += step.told
         # A reading is not atomic, so a step can be newer than the states of the trials that it tells.
@@ -111,4 +108,4 @@ class Log:
             if not self.read(study):
                 raise RuntimeError(f"study {study.study_name!r} was replaced while trial {trial.number} was sampled")
         self._waited = time.monotonic() - began
-        return overtaken
+        return [number for number in overtaken if number in self.claims(search)]

@@ -16,7 +16,7 @@ _PART_LENGTH = 30_000
 # Far more than Optuna can hold. It keeps a damaged record from filling the memory.
 _MOST_TRIALS = 10_000_000
 # States are compared in the pieces between these bytes, which are frequent both in JSON and in binary numbers.
-_CUT = b"}"
+_CUT = b","
 
 
 class Graph(NamedTuple):

@@ -31,7 +31,7 @@ _TRIALS_WORTH_A_START = 30
 class Replica:
     def __init__(self, study: Study, options: Options) -> None:
         self.log, self._options = _log.Log(options.search_space), options
-        self._sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
+        self.sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
         self._rewind(frozenset())
 
     def _rewind(self, withheld: frozenset[str]) -> None:
@@ -149,7 +149,7 @@ class Replica:
         return step
 
     def _new_search(self, start: Start | None, state: bytes = b"") -> Search:
-        return Search(start or self._start, self._options, self._sign, self.log.trials, state)
+        return Search(start or self._start, self._options, self.sign, self.log.trials, state)
 
     def _plan(self, number: int) -> tuple[Start | None, list[int]]:
         """The new optimizer that the step of trial `number` needs, if it does, and the trials that it tells."""
@@ -187,7 +187,7 @@ class Replica:
         """`x0` in a study's first search. Later, each parameter's value in the best trial that has it."""
 
         def rank(trial: FrozenTrial) -> tuple[float, float]:
-            return sum(max(each, 0.0) for each in _host.constraints_of(trial).values()), value_of(trial, self._sign)
+            return sum(max(each, 0.0) for each in _host.constraints_of(trial).values()), value_of(trial, self.sign)
 
         values: Values = {}
         for trial in sorted((each for each in self.log.trials if math.isfinite(rank(each)[1])), key=rank):

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from optuna import Study
@@ -22,6 +22,15 @@ from lel_plugins import PaperSettings, Structure
 
 # A sampler may serve a few studies in turn. Going back to an older one costs a replay.
 _STUDIES_KEPT = 4
+
+
+class Recommendation(NamedTuple):
+    """None stands for a figure that is not known yet."""
+
+    params: dict[str, Any]
+    value: float | None  # to expect at `params`
+    standard_error: float | None  # of `value`
+    noise_level: float | None  # the standard deviation of one trial's value there
 
 
 class LELSampler(BaseSampler):
@@ -75,16 +84,17 @@ class LELSampler(BaseSampler):
             replica = self._read(study)
             return (replica.follow() or replica.copy(with_results=False)).optimizer.structure
 
-    def recommend(self, study: Study) -> dict[str, Any]:
+    def recommend(self, study: Study) -> Recommendation:
         """The parameters to use: the best trial's, or under noise the best estimate, which may never have run."""
         with self._working_on(study):
             replica = self._read(study)
             search, distributions = replica.copy(with_results=True), dict(replica.log.survey.distributions)
         if (point := search.optimizer.recommend()) is None:
             raise ValueError("the study has no complete trial in its present space yet; run one")
-        if search.space.moving:
-            distributions |= study.best_trial.distributions
-        return {name: search.space.fitted(name, point.tolist(), distributions[name]) for name in search.space.ranges}
+        optimizer, space, value = search.optimizer, search.space, search.optimizer.recommended_value
+        distributions |= study.best_trial.distributions if space.moving else {}
+        params = {name: space.fitted(name, point.tolist(), distributions[name]) for name in space.ranges}
+        return Recommendation(params, value and replica.sign * value, optimizer.standard_error, optimizer.noise_level)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         with self._working_on(study):
@@ -105,10 +115,9 @@ class LELSampler(BaseSampler):
             if trial.number not in replica.proposals:
                 return {}
             space, point = replica.proposals[trial.number]
-            # These ranges are certain only once they are suggested, so they are left to `sample_independent`.
-            uncertain = space.moving | (self._options.search_space.keys() - replica.log.survey.seen.keys())
-        values = space.values(point)
-        names = (search_space.keys() & values.keys()) - uncertain
+            values = space.values(point)
+            # The other ranges are certain only once they are suggested, so they are left to `sample_independent`.
+            names = (search_space.keys() & values.keys()) - space.moving - replica.log.survey.unconfirmed
         return {name: search_space[name].to_external_repr(values[name]) for name in names}
 
     def sample_independent(

@@ -93,7 +93,7 @@ class Search:
         free = [index for index, each in enumerate(self.space.ranges.values()) if each.low < each.high]
         known = np.setdiff1d(np.array(free, dtype=int), structure.untested)
         upper = triu(structure.graph[known][:, known], format="coo")
-        if structure.dense or not len(known) or upper.nnz > _MOST_STORED_EDGES:
+        if structure.dense or len(structure.totals) or not len(known) or upper.nnz > _MOST_STORED_EDGES:
             return None
         edges = zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True)
         return Graph([structure.names[index] for index in known], [(i, j, float(f"{s:.3g}")) for i, j, s in edges])

@@ -25,6 +25,7 @@ class Survey:
         self.constraints: set[str] = set()
         self.seen: dict[str, int] = {}  # the first trial that was seen to have each name
         self.conditional: set[str] = set()  # a trial that lacks one of these shows the present objective all the same
+        self.unconfirmed = set(declared)  # the objective may yet use another kind of distribution for these
         self._levels: dict[str, set[float]] = defaultdict(set)
         self._authority: dict[str, tuple[bool, int]] = {}
         self._changes: dict[str, list[int]] = defaultdict(list)
@@ -38,13 +39,14 @@ class Survey:
     def take_in(self, trial: FrozenTrial, ran_here: bool) -> None:
         """`ran_here`: unlike one that came through `add_trial`, the trial surely ran this study's objective."""
         names, new_branch = _names_in(trial), False
+        self.unconfirmed.difference_update(names if ran_here else ())
         for name, distribution in trial.distributions.items():
-            if name not in self._authority or (ran_here, trial.number) > self._authority[name]:
+            if (ran_here, trial.number) > self._authority.get(name, (False, -1)):
                 self._set(name, distribution, (ran_here, trial.number))
-            allowed, levels = self.ranges[name], self._levels[name]
-            if trial.state == TrialState.COMPLETE and allowed.high - allowed.low < allowed.step * _MOST_BRANCHES:
-                new_branch |= bool(levels) and value_in(trial, name) not in levels
-                levels.add(value_in(trial, name))
+            _, low, high, step = self.ranges[name]
+            if high - low < step * _MOST_BRANCHES and trial.state == TrialState.COMPLETE:
+                new_branch |= bool(self._levels[name]) and value_in(trial, name) not in self._levels[name]
+                self._levels[name].add(value_in(trial, name))
         # Names that come or go with a new level are conditional. Otherwise a new name means a new objective.
         if new_branch:
             self.conditional |= names ^ self.seen.keys()

@@ -103,8 +103,8 @@ def test_a_worker_of_the_first_release_shares_its_results_and_holds_nobody_up(st
     assert records(study)[7]["told"] == [[4, 4], [6, 6]]
 
 
-@pytest.mark.parametrize("old", [b"", b"}", b"=}1}-1}}=", np.random.default_rng(0).bytes(50_000)], ids=len)
+@pytest.mark.parametrize("old", [b"", b",", b"=,1,-1,,=", np.random.default_rng(0).bytes(50_000)], ids=len)
 def test_a_difference_restores_any_bytes_and_is_short(old):
-    new = old[:2000] + b"}=7}}" + old[30_000:] + old[2000:29_990]
+    new = old[:2000] + b",=7,," + old[30_000:] + old[2000:29_990]
     assert _record.patched(old, change := _record.difference(old, new)) == new
     assert len(change) < 2000

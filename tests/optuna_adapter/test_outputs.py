@@ -112,6 +112,19 @@ def test_optuna_and_lel_judge_equalities_by_the_samplers_tolerance(tolerance, be
 
     study = run(objective, 5, equality_tolerance=tolerance, constraints_func=constraints_func)
     assert study.best_trial.number == best
-    assert study.sampler.recommend(study) == study.best_params
+    assert study.sampler.recommend(study).params == study.best_params
     assert tell.call_args.args[3] == (constraints_func and [-1.0])
     assert records(study)[4]["told"] == [[3, 3]]
+
+
+def test_residuals_solve_a_fit_in_a_few_trials_a_parameter():
+    assert run(lambda trial: fit(trial, 30), 200, x0={"x0": 0.0}).best_value < 1e-8
+
+
+def test_an_equality_is_met_at_its_optimum():
+    def objective(trial):
+        z = offsets(trial, 4)
+        set_outputs(trial, equalities=[z.sum() - 1])
+        return float(z @ z)
+
+    assert run(objective, 150).best_value == pytest.approx(0.25, abs=1e-5)

@@ -160,6 +160,7 @@ def test_without_noise_the_best_trial_is_recommended_even_if_it_is_the_last():
     study.enqueue_trial({"x0": 0.59, "x1": 1.93, "rate": 0.03})
     study.optimize(varied, n_trials=1)
     assert study.best_trial.number == 10
-    assert study.sampler.recommend(study) == LELSampler(sigma=0.1).recommend(study) == study.best_params
+    for sampler in (study.sampler, LELSampler(sigma=0.1)):
+        assert sampler.recommend(study)[:2] == (study.best_params, study.best_value)
     with pytest.raises(ValueError, match="no complete trial"):
         LELSampler(search_space=box(2)).recommend(new_study())

@@ -205,6 +205,15 @@ def test_the_objective_overrules_a_declared_distribution_of_another_kind(declare
     assert (study.trials[0].params, study.best_params) == ({"p": 4}, {"p": best})
 
 
+def test_a_declared_distribution_is_overruled_after_another_samplers_trials():
+    study = new_study(search_space={"x0": IntDistribution(-5, 5)})
+    sampler, study.sampler = study.sampler, optuna.samplers.RandomSampler(0)
+    study.optimize(sphere, n_trials=2)
+    study.sampler = sampler
+    study.optimize(sphere, n_trials=5)
+    assert not study.trials[-1].params["x0"].is_integer()
+
+
 def test_an_added_trial_with_other_bounds_changes_nothing():
     study = run(sphere, 20)
     wide = dict.fromkeys(box(6), FloatDistribution(-9, 9))

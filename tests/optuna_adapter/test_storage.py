@@ -1,8 +1,10 @@
 """The storage is the truth: resuming, pickles, the record's format, and the way on when a replay disagrees."""
 
+import io
 import json
 import pickle
 from copy import deepcopy
+from functools import reduce
 from pathlib import Path
 from unittest import mock
 
@@ -11,7 +13,8 @@ import optuna
 import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from lel_optuna import _host, _record
+from lel_optuna import LELSampler, _host, _record
+from lel_optuna._outputs import outputs_of
 from lel_plugins import LEL
 from optuna_adapter.studies import (
     box,
@@ -202,6 +205,24 @@ def test_a_study_stored_by_the_first_release_opens_and_continues():
     assert study.best_value < best / 10
 
 
-def test_a_sampler_pickled_by_the_first_release_opens():
-    sampler = pickle.loads((FIXTURES / "sampler-v1.pickle").read_bytes())
+def test_a_study_with_records_of_version_2_opens_and_continues():
+    """Like the other fixtures, this one must never be regenerated. It has every key that a record can have."""
+    study = new_study()
+    for line in (FIXTURES / "trials-v2.jsonl").read_text().splitlines():
+        study.add_trial(optuna.create_trial(distributions=box(4), **json.loads(line)))
+    stored = study.trials
+    steps = [step for trial in stored if (step := _record.decode(trial.number, trial.system_attrs))]
+    assert sorted(number for step in steps for number in (step.trial, *step.served)) == list(range(1, len(stored)))
+    state = reduce(_record.patched, [step.state for step in steps if step.state], b"")
+    assert np.load(io.BytesIO(state.partition(b"\n")[2]))["best/value"][0] in [trial.value for trial in stored]
+    for trial in stored:
+        assert np.sum(outputs_of(trial)["residuals"] ** 2) == pytest.approx(trial.value)
+    assert edges(LELSampler(sigma=0.1).structure(study)) == {("x0", "x1"), ("x2", "x3")}
+    study.optimize(lambda trial: pairs(trial, 4), n_trials=1)
+    assert study.sampler.structure(study).progress.evaluations[-1] == len(stored)
+
+
+@pytest.mark.parametrize("file", ["sampler-v1.pickle", "sampler-v2.pickle"])
+def test_a_pickled_sampler_of_every_version_opens(file):
+    sampler = pickle.loads((FIXTURES / file).read_bytes())
     assert optuna.create_study(sampler=sampler).ask({"x": FloatDistribution(0, 1)}).params == {"x": 0.25}
