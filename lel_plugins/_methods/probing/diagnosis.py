@@ -3,25 +3,28 @@
 import numpy as np
 
 from lel_plugins._methods.contract import Brief
-from lel_plugins._methods.probing.noise import Noise
+from lel_plugins._methods.probing.candidates import Candidates
+from lel_plugins._methods.probing.noise import SIGNIFICANT, Noise
 
-# A difference of fewer noise levels than this may be luck.
-_SIGNIFICANT = 10.0
 # Relative noise below this is round-off, which stays in proportion to the value.
 _MERE_ROUND_OFF = 1e-14
+# Noise is strong if this share of the value is less than its level times the dimension.
+_STRONG_NOISE = 0.02
 # A descent may brush a region that fails on its way elsewhere, but not this many turns running.
 _BLOCKED_TURNS = 3
 
 
 class Diagnosis:
     def __init__(self, brief: Brief) -> None:
+        self.dimension = brief.domain.dimension
         self.measuring = False  # the scales or the noise, on which every step depends, are being measured
         self.scales_in_doubt = False
-        self.noise = Noise(random=bool(brief.noisy))
+        self.noise = Noise(random=bool(brief.noisy), may_scatter=brief.noisy is not False)
         # Between the levels of discrete variables there is no short line, only the same point again.
         self.noise_is_measurable = bool((brief.domain.level == 0).any() or brief.noisy)
         self.noise_is_due = self.noise_is_measurable
         self.noise_dominated = False  # the noise is too strong for finite differences
+        self.candidates = Candidates()
         self.rugged = False
         self.blocked_turns = 0  # of the model search, by failures
         self.inseparable = False  # noise or a hidden constraint ties all variables together
@@ -46,9 +49,15 @@ class Diagnosis:
 
     def significant(self, value: float) -> float:
         """The least change of `value` that is surely not noise."""
-        return _SIGNIFICANT * self.noise.at(value) if value < np.inf else 0.0
+        return SIGNIFICANT * self.noise.at(value) if value < np.inf else 0.0
+
+    def noise_is_strong(self, value: float) -> bool:
+        """Whether it hides what a step of one variable does near `value`, as opposed to a step of all."""
+        return self.noise.at(value) * self.dimension > _STRONG_NOISE * abs(value)
 
     def doubt_noise(self, value: float, even_round_off: bool = False) -> None:
         """Have the noise measured again if that was done at quite another value."""
+        if self.noise_dominated:  # the searches then repeat points of their own
+            return
         if self.noise_is_measurable and not self.measuring and value < np.inf and not self.noise.holds_at(value):
             self.noise_is_due |= even_round_off or self.noise.relative > _MERE_ROUND_OFF

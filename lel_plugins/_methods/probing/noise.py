@@ -6,11 +6,12 @@ Along a short line, differences of order k remove a smooth trend and leave the n
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from lel_plugins._domain import Domain
+from lel_plugins._methods.probing.noise_law import NoiseLaw
 from lel_plugins._operator import Base, Points, Probe
 from lel_plugins._types import Floats
 
@@ -27,6 +28,10 @@ _WIDENING = 50.0
 _LAST_SPACING = 0.02
 # Rounding to float32 stays well below this relative level; a simulation's scatter lies above it.
 _SCATTER = 1e-5
+# Cancellation leaves round-off below this share of the largest value met, so fainter scatter is told from it by that.
+_FAINT_SCATTER = 1e-10
+# Scatter bends a line everywhere, typically by 1.6 noise levels. A kink leaves most of it straighter than this.
+_LEAST_TYPICAL_BEND = 0.3
 # Rounding to five digits or more still leaves usable slopes.
 _STEPPED = 1e-4
 # Values of up to this many digits were printed and read back. Their error is typically this share of the spacing.
@@ -39,10 +44,10 @@ _REMEMBERED = 0.5
 _ROUNDINGS, _NOISE_LEVELS = 2.5, 60.0
 # The round-off of a long sum, which a short line through one point can underrate.
 _LEAST_TOLERANCE = 1e-13
-# Noise is taken to be proportional to the value, which is only trusted across this factor.
-_TRUSTED_RATIO = 2.0
-# Values within this many noise levels count as the same, whatever their ratio.
-_TRUSTED_LEVELS = 10.0
+# Round-off is taken to be proportional to the value, which is trusted across this factor; a fitted law, the second.
+_TRUSTED_RATIO, _TRUSTED_RATIO_OF_LAW = 2.0, 10.0
+# A difference of fewer noise levels than this may be luck.
+SIGNIFICANT = 10.0
 
 
 @dataclass
@@ -51,8 +56,11 @@ class Noise:
     level: float = 0.0  # in the objective's units, where it was measured
     rounding: float = 0.0  # the relative spacing of the values, if they are float32 or short decimals
     random: bool = False  # values scatter, as opposed to being rounded
+    may_scatter: bool = True  # the user has not ruled that out
+    largest: float = 0.0  # of the values at which it was measured
     measured_at: float = math.nan
     spacing: float = _FIRST_SPACING
+    law: NoiseLaw = field(default_factory=NoiseLaw)  # of scatter
 
     @property
     def stepped(self) -> bool:
@@ -67,12 +75,13 @@ class Noise:
         return _NOISE_LEVELS * self.relative + _LEAST_TOLERANCE
 
     def at(self, value: float) -> float:
-        """Rounding errors shrink with the value. Scatter need not, so it is measured again instead."""
-        return self.level if self.random else self.relative * abs(value)
+        """Rounding errors shrink with the value. Scatter need not, and follows its law."""
+        return float(self.law.at(value)) if self.law.known else self.relative * abs(value)
 
     def holds_at(self, value: float) -> bool:
-        near = abs(value - self.measured_at) < _TRUSTED_LEVELS * self.level
-        return near or abs(self.measured_at) / _TRUSTED_RATIO <= abs(value) <= abs(self.measured_at) * _TRUSTED_RATIO
+        near = abs(value - self.measured_at) < SIGNIFICANT * self.level
+        ratio = _TRUSTED_RATIO_OF_LAW if self.law.known else _TRUSTED_RATIO
+        return near or abs(self.measured_at) / ratio <= abs(value) <= abs(self.measured_at) * ratio
 
 
 def difference_noise(values: Floats) -> float:
@@ -132,7 +141,26 @@ class NoiseLine(Points):
         floor = _REMEMBERED * self.noise.relative if self.noise.spacing > _FIRST_SPACING else 0.0
         self.noise.relative = max(difference_noise(values), _TYPICAL_ROUNDING * self.noise.rounding, floor)
         self.noise.level = self.noise.relative * float(np.abs(values[np.isfinite(values)]).max(initial=0))
-        # A kink turns the values round once and rounding never does; only scatter does so again and again.
-        turns = np.count_nonzero(slopes[1:] * slopes[:-1] < 0)
-        self.noise.random |= bool(turns > 1 and self.noise.relative > _SCATTER and self.spacing == _FIRST_SPACING)
+        if np.isfinite(values).all() and self.spacing == _FIRST_SPACING:
+            self.noise.largest = max(self.noise.largest, float(np.abs(values).max()))
+            self.noise.random |= self.noise.may_scatter and self._scatters(values)
+        if self.noise.random and self.noise.level > 0 and np.isfinite(values).all():
+            draws = np.full(_POINTS + 1 - _ORDER, self.noise.level)
+            self.noise.law.add_draws(float(np.abs(values).mean()), draws)
         self.noise.measured_at, self.noise.spacing = self.base.value, self.spacing
+
+    def _scatters(self, values: Floats) -> bool:
+        """A kink turns the values round once and rounding never does; only scatter does so again and again.
+
+        A slope hides faint scatter from the values, but not from their second differences.
+        """
+        noise, bends = self.noise, np.diff(values, 2)
+        if _turns(np.diff(values)) > 1 and noise.relative > _SCATTER:
+            return True
+        everywhere = np.median(np.abs(bends)) > _LEAST_TYPICAL_BEND * noise.level and _turns(bends) > 1
+        return bool(everywhere and not noise.rounding and noise.level > _FAINT_SCATTER * noise.largest)
+
+
+def _turns(numbers: Floats) -> int:
+    signs = np.sign(numbers)
+    return int(np.count_nonzero(signs[1:] * signs[:-1] < 0))

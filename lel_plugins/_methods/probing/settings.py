@@ -11,6 +11,7 @@ class ProbingSettings:
     barriers: bool = True
     queue: bool = True
     evolution: bool = True
+    regression: bool = True
     restarts: bool = True
     scans: bool = True
     outputs: bool = True

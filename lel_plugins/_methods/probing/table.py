@@ -1,11 +1,20 @@
 """All that the default method does. Of the rows that claim precedence, the first has it."""
 
 from lel_plugins._methods.probing.activity import Activity
-from lel_plugins._methods.probing.measurements import base, multipliers, noise_level, probing, ruggedness, scales
+from lel_plugins._methods.probing.measurements import (
+    base,
+    confirmation,
+    multipliers,
+    noise_level,
+    probing,
+    ruggedness,
+    scales,
+)
 from lel_plugins._methods.probing.searches import levels, restarts, scans
 from lel_plugins._methods.probing.searches.evolution.search import EvolutionStrategy
 from lel_plugins._methods.probing.searches.model.search import ModelSearch
 from lel_plugins._methods.probing.searches.outputs.search import OutputSearch
+from lel_plugins._methods.probing.searches.regression.search import Regression
 from lel_plugins._methods.probing.searches.surrogate.search import SurrogateSearch
 
 TABLE: list[type[Activity]] = [
@@ -15,6 +24,7 @@ TABLE: list[type[Activity]] = [
     base.BaseValue,
     scales.Scales,
     noise_level.NoiseLevel,
+    confirmation.Confirmation,
     ModelSearch,
     scans.Scans,
     restarts.Restarts,
@@ -22,4 +32,5 @@ TABLE: list[type[Activity]] = [
     levels.Levels,
     probing.Probing,
     ruggedness.Ruggedness,
+    Regression,
 ]

@@ -111,6 +111,9 @@ class ScaleProbe(Operator):
         spans = (present / usual)[self.resolved & ~wrong & (usual > 0)]
         corrected = np.minimum((np.median(spans) if len(spans) else _USUAL_DISTANCES) * usual, most)
         scales = np.where(wrong, np.where(corrected > 0, corrected, most), present)
+        if self.scatter > _LEAST_CHANGE * abs(self.base.value):
+            # Noise can hide the curvature at every step, and the scale is then at least the longest of them.
+            scales = np.where(self.resolved, scales, np.maximum(scales, self.too_short))
         # Near a saddle point no variable alone has much to gain, and its own parabola may reach any distance.
         least = np.where(self.on_hilltop, np.inf, distance(abs(self.base.value) / _MOST_CHANGE))
         return np.where(self.resolved & self.tiny, np.minimum(np.fmax(scales, least), self.ordinary), scales)

@@ -1,11 +1,9 @@
 """Runs an evolution strategy on each component: for ripples, plateaus, noise and hidden constraints."""
 
-import logging
 import math
 
 import numpy as np
 
-from lel_plugins._methods.contract import Estimate
 from lel_plugins._methods.probing.activity import Change, Job, Search
 from lel_plugins._methods.probing.noise import Noise
 from lel_plugins._methods.probing.searches.evolution.strategy import Strategy
@@ -13,16 +11,12 @@ from lel_plugins._methods.probing.state import Regime
 from lel_plugins._operator import Base, Probe, Round, Searcher
 from lel_plugins._types import Floats, Indices
 
-logger = logging.getLogger(__name__)
-
 # Ending a turn wastes the samples that are out, so with many workers it goes on for this many more generations.
 _OVERTIME = 8
 # A turn is short enough that the other searches are not kept waiting, and takes about this many evaluations.
 _GENERATIONS, _FIRST_COST = 3, 50
 # Independent variables are best searched one at a time, and leave it this much of its weight.
 _LEAST_COUPLED = 0.005
-# Where relative noise times the dimension exceeds this, it hides one variable's step, but not a step of all.
-_DOMINANT_NOISE = 0.02
 
 
 class Evolution(Searcher):
@@ -110,16 +104,8 @@ class EvolutionStrategy(Search):
         return weight * max(self.state.coupled_share, _LEAST_COUPLED)
 
     def takes_precedence(self) -> bool:
-        """It needs no value at the start, and it goes on alone once finite differences are lost in the noise."""
-        state, diagnosis = self.state, self.state.diagnosis
-        if state.incumbent.value == math.inf or diagnosis.noise_dominated:
-            return True
-        strong = diagnosis.noise.relative * state.domain.dimension > _DOMINANT_NOISE
-        if diagnosis.noise.random and (strong or not state.descending):
-            logger.info("The objective is noise-dominated; going on with the evolution strategy alone")
-            diagnosis.noise_dominated = True
-            self._unite(narrow=diagnosis.descents > 0)
-        return diagnosis.noise_dominated
+        """It needs no value at the start."""
+        return self.state.incumbent.value == math.inf
 
     def start(self) -> Job | None:
         """With precedence it only holds the others back, so that late probes are raced before it takes the workers."""
@@ -129,22 +115,23 @@ class EvolutionStrategy(Search):
         """A turn for the group that has had the fewest for its size, unless all are having one."""
         state = self.state
         if state.diagnosis.inseparable and not self.united:
-            self._unite(narrow=True)
+            self._unite(narrow=not state.diagnosis.noise_dominated)
         self.running = {index: turn for index, turn in self.running.items() if not turn.done}
         waited = self.turns / self.group_sizes
         waited[list(self.running)] = np.inf
         if (index := int(waited.argmin())) in self.running:
             return None
         strategy = self.strategies[index]
-        self.turns[index] += strategy.population
+        self.turns[index] += strategy.population / state.priorities()[strategy.variables].max()
         self.running[index] = Evolution(strategy, state.incumbent.base, _GENERATIONS, state.diagnosis.noise, state.rng)
         return Job(self, self.running[index])
 
-    def estimate(self) -> Estimate | None:
-        state = self.state
-        applies = state.diagnosis.noise_dominated and state.merit.lagrangian is None
-        point = self.strategies[0].estimate(state.incumbent.best.value) if applies else None
-        return None if point is None else Estimate(point)
+    def finish(self, job: Job) -> None:
+        """Under noise the best value is luck, and the mean of the population is the better bet."""
+        state, strategy = self.state, self.strategies[0]
+        if state.diagnosis.noise_dominated and self.united and strategy.distribution is not None:
+            state.diagnosis.candidates.evolution.propose(state.domain.snap(strategy.average), strategy.kept)
+            strategy.kept = 1.0
 
     def _unite(self, narrow: bool) -> None:
         """Evolve all variables together, so that each evaluation informs them all."""

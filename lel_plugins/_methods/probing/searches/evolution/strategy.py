@@ -29,8 +29,6 @@ _PLATEAU_GROWTH, _PLATEAU_GENERATIONS = 1.5, 10
 _NOISE_DOMINATED, _NOISE_GROWTH, _NOISE_CROWDING = 3.0, 1.03, 1.01
 # The mean then wanders about the optimum, and an average that keeps this share of itself lies closer.
 _AVERAGING = 0.9
-# The best of thousands of values lies about this many noise levels below the best of one generation.
-_LUCK = 5.0
 # In an open direction the spread may grow far beyond the first range, but must stay clear of overflow.
 _WIDEST_OPEN = 1e12
 
@@ -47,8 +45,8 @@ class Strategy:
         self.growth = 1.0
         self.wide = True
         self.flat_generations = 0
-        self.latest_best, self.latest_noise = math.inf, 0.0
         self.average = domain.start[variables]  # of the latest means
+        self.kept = 0.0  # the weight that it gives to itself as it was last read
         low, high = domain.low[variables], domain.high[variables]
         # The outermost levels own as much room as the others.
         self.low, self.high = low - domain.level_at(low, variables) / 2, high + domain.level_at(high, variables) / 2
@@ -81,19 +79,12 @@ class Strategy:
             self.flat_generations = 0
         return self.distribution
 
-    def estimate(self, luckiest: float) -> Floats | None:
-        """Under noise the best value is luck, and the mean of a population that rivals it is the better bet."""
-        if self.distribution is None or not self.latest_best <= luckiest + _LUCK * self.latest_noise:
-            return None
-        return self.domain.snap(self.average, self.variables)
-
     def learn(self, samples: Floats, values: Floats, base_value: float, noise: Noise) -> None:
         """One generation. `samples` are as drawn, before they were snapped to the domain."""
         run = self.distribution
         assert run is not None
         finite = np.sort(values[np.isfinite(values)])
         spread = float(finite[len(finite) * 3 // 4] - finite[len(finite) // 4]) if len(finite) else 0.0
-        self.latest_best, self.latest_noise = float(values.min()), noise.level
         # Samples outside the box were evaluated on its face; without a penalty they would drift off.
         outside = (samples - np.clip(samples, self.low, self.high)) / run.spreads
         penalty = np.sum(outside**2, axis=1) / math.sqrt(len(self.variables))
@@ -101,16 +92,16 @@ class Strategy:
         self.wide = bool(np.median(run.spreads / self.width) > _STILL_WIDE)
 
         flat = not len(finite) or (len(finite) > 1 and finite[0] == finite[len(finite) // 2])
-        self._steer(run, flat, noise_dominated=not flat and noise.random and spread < _NOISE_DOMINATED * noise.level)
+        lost = not flat and noise.random and spread < _NOISE_DOMINATED * noise.at(finite[len(finite) // 2])
+        self._steer(run, flat, noise_dominated=lost)
         worse = not (flat or noise.random) and len(finite) > 1 and spread < _WORSE_BASIN * (finite[0] - base_value)
         if worse or self._is_spent(run):
             self.distribution = None
 
     def _steer(self, run: Distribution, flat: bool, noise_dominated: bool) -> None:
         """Widen a run whose ranks mean little, and keep it within the box and above the grid."""
-        self.average = run.mean + (
-            _AVERAGING * (self.average - run.mean) if noise_dominated and run.generation > 1 else 0
-        )
+        kept = _AVERAGING * (noise_dominated and run.generation > 1)
+        self.average, self.kept = run.mean + kept * (self.average - run.mean), kept * self.kept
         if flat:
             self.flat_generations += 1
             run.step_size *= _PLATEAU_GROWTH
