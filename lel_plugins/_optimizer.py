@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lel_plugins._checkpoint import archive, run
-from lel_plugins._engine import checks
+from lel_plugins._engine import checks, conclusions
 from lel_plugins._engine.convergence import DEFAULT_TOLERANCE
 from lel_plugins._engine.engine import Engine
 from lel_plugins._engine.ledger import Ledger
@@ -21,7 +21,6 @@ from lel_plugins._engine.results import read_outcomes
 from lel_plugins._engine.search import Setup, start_search
 from lel_plugins._engine.space import Space, read_space
 from lel_plugins._evaluation import Evaluation
-from lel_plugins._methods.contract import Estimate
 from lel_plugins._methods.outcome import EQUALITY_TOLERANCE, OUTPUTS, Feasibility
 from lel_plugins._methods.paper import PaperSettings
 from lel_plugins._report import Standing, Structure
@@ -154,8 +153,10 @@ class LEL:
         """
         engine = self._engine
         points = checks.points(x, engine.setup.space.dimension)
-        given = zip(OUTPUTS, (constraints, equalities, residuals, terms), strict=True)
-        vectors = {name: vector for name, vector in given if vector is not None}
+        vectors = {}
+        if not (constraints is equalities is residuals is terms is None):
+            given = zip(OUTPUTS, (constraints, equalities, residuals, terms), strict=True)
+            vectors = {name: vector for name, vector in given if vector is not None}
         outcomes = read_outcomes(value, vectors, len(points), engine.record.lengths)
         accounted = not engine.habits.accounting.failed
         with np.errstate(all="ignore"):
@@ -181,26 +182,25 @@ class LEL:
 
     def recommend(self) -> Floats | None:
         """The point to use: `best_x`, or under noise the best estimate, which may never have been evaluated."""
-        recommendation = self._recommendation()
+        recommendation = conclusions.recommendation(self._engine)
         return None if recommendation is None else recommendation.point.copy()
 
     @property
     def recommended_value(self) -> float | None:
         """The value to expect at `recommend()`: `best_value`, or under noise an estimate. None if there is none."""
-        recommendation = self._recommendation()
+        recommendation = conclusions.recommendation(self._engine)
         return None if recommendation is None else _if_known(recommendation.value)
 
     @property
     def standard_error(self) -> float | None:
         """Of `recommended_value`: 0 if values do not scatter, and None if it is not known."""
-        recommendation = self._recommendation()
+        recommendation = conclusions.recommendation(self._engine)
         return None if recommendation is None else _if_known(recommendation.standard_error)
 
     @property
     def noise_level(self) -> float | None:
         """The standard deviation of one value near the best point: 0 if values do not scatter, None until measured."""
-        with np.errstate(all="ignore"):
-            return _if_known(self._engine.noise_level())
+        return _if_known(conclusions.noise_level(self._engine))
 
     @property
     def best_x(self) -> Floats | None:
@@ -222,8 +222,7 @@ class LEL:
     @property
     def converged(self) -> bool:
         """Whether more evaluations are unlikely to help. It turns False again if the search finds more to gain."""
-        with np.errstate(all="ignore"):
-            return self._engine.converged(DEFAULT_TOLERANCE)
+        return conclusions.converged(self._engine, DEFAULT_TOLERANCE)
 
     @property
     def budget(self) -> int | None:
@@ -242,11 +241,12 @@ class LEL:
     @property
     def structure(self) -> Structure:
         """A snapshot of what is known about which variables interact."""
-        with np.errstate(all="ignore"):
-            findings = self._engine.findings()
+        findings = conclusions.findings(self._engine)
         record = self._engine.record
         standing = Standing(record.active_constraints(), record.most_violated())
-        return Structure(findings, self._engine.setup.space.names, self.progress, standing, self._engine.effects())
+        return Structure(
+            findings, self._engine.setup.space.names, self.progress, standing, conclusions.lazy_effects(self._engine)
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole run to a file of arrays and JSON. A crash during the write leaves the earlier file."""
@@ -297,10 +297,6 @@ class LEL:
             engine.ask(batch, row)
         return batch
 
-    def _recommendation(self) -> Estimate | None:
-        with np.errstate(all="ignore"):
-            return self._engine.recommendation()
-
     def _object_to(self, points: Floats) -> None:
         """Refuse points that are not finite, and warn of those outside the space, before anything is changed."""
         shown = points[0] if len(points) == 1 else points
@@ -326,7 +322,7 @@ def _inherit(earlier: LEL, space: Space) -> tuple[Floats | None, Prior]:
         raise TypeError(f"warm_start is a {type(earlier).__name__}; give an LEL, such as LEL.load(path)")
     old = earlier._engine.setup.space
     source = match_variables(space, old.names, old.dimension, "warm_start")
-    prior = carry_over(earlier._engine.findings(), source, was_free=old.low < old.high)
+    prior = carry_over(conclusions.findings(earlier._engine), source, was_free=old.low < old.high)
     best = earlier.recommend()
     best = earlier._engine.setup.start if best is None else best
     return None if best is None or (source < 0).all() else carry_point(best, source, space), prior

@@ -103,11 +103,7 @@ def _pack_constraints(record: Record) -> dict[str, Any]:
 
 def _pack_steps(steps: Steps) -> dict[str, Any]:
     rises, entries = steps.tables()
-    return {
-        "steps/rises": rises,
-        "steps/entries": entries,
-        "steps/latest": None if steps.latest is None else np.r_[steps.latest],
-    }
+    return {"steps/rises": rises, "steps/entries": entries, "steps/latest": steps.latest()}
 
 
 def _pack_ledger(ledger: Ledger, dimension: int, lengths: Mapping[str, int]) -> dict[str, Any]:

@@ -100,11 +100,7 @@ def _read_steps(reader: Reader, dimension: int) -> Steps:
     rises, entries = reader.array("steps/rises", np.float64, None), reader.array("steps/entries", np.float64, None, 4)
     if not ((entries[:, :2] >= 0) & (entries[:, :2] < [len(rises), dimension])).all():
         raise ValueError("steps/entries.npy names a step or a variable that does not exist")
-    steps, latest = Steps(), _optional(reader, "steps/latest", dimension + 1)
-    steps.rises.frombytes(rises.tobytes())
-    steps.entries.frombytes(entries.tobytes())
-    steps.latest = None if latest is None else (latest[:-1], float(latest[-1]))
-    return steps
+    return Steps(rises, entries, _optional(reader, "steps/latest", dimension + 1))
 
 
 def _read_lengths(manifest: Mapping[str, Any]) -> dict[str, int]:

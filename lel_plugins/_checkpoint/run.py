@@ -9,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from lel_plugins._checkpoint import archive, durable, reading, working
+from lel_plugins._engine import conclusions
 from lel_plugins._engine.engine import Engine, restarted
 
 logger = logging.getLogger(__name__)
@@ -21,8 +22,7 @@ def pack(engine: Engine) -> dict[str, Any]:
     """The members of the file. A fault in the search may cost its working state, but never the results."""
     learned, search = engine.inherited, {}
     try:
-        with np.errstate(all="ignore"):
-            learned = engine.learned()
+        learned = conclusions.learned(engine)
         search = working.pack(engine) if engine.intact else {}
     except Exception as error:
         warnings.warn(

@@ -17,6 +17,7 @@ from scipy.optimize import OptimizeResult
 
 from lel_plugins._driver.guards import Interrupts, Saver
 from lel_plugins._driver.objective import Caught, Objective
+from lel_plugins._engine.conclusions import converged
 from lel_plugins._optimizer import LEL
 from lel_plugins._types import Floats
 
@@ -140,9 +141,8 @@ class Loop:
             return Stop.TARGET
         if self._optimizer.evaluations >= self._rules.budget:
             return Stop.BUDGET
-        with np.errstate(all="ignore"):
-            if self._rules.tolerance is not None and self._engine.converged(self._rules.tolerance):
-                return Stop.CONVERGED
+        if self._rules.tolerance is not None and converged(self._engine, self._rules.tolerance):
+            return Stop.CONVERGED
         return Stop.TIMEOUT if time.monotonic() >= self._rules.deadline else None
 
     def _result_of(self, future: Future[Any]) -> Any:

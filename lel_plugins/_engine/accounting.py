@@ -30,19 +30,17 @@ class Sums(NamedTuple):
 
 @dataclass
 class Accounting:
+    failed: bool = False
     contradictions: int = 0
     recent: deque[Sums] = field(default_factory=lambda: deque(maxlen=_WITNESSES))
     lowest: Sums | None = None  # wide steps and tiny ones can both be compared with it
     parts: tuple[bool, bool] = (False, False)  # whether the results compared have residuals, and terms
 
-    @property
-    def failed(self) -> bool:
-        return self.contradictions >= _CONTRADICTIONS
-
     def see(self, outcome: Outcome) -> None:
+        """Takes each outcome that has residuals or terms."""
         residuals, terms = outcome.residuals, outcome.terms
         parts = (residuals is not None, terms is not None)
-        if self.failed or not any(parts) or sum(parts) < sum(self.parts):
+        if self.failed or sum(parts) < sum(self.parts):
             return
         if parts != self.parts:
             self.parts, self.lowest = parts, None
@@ -55,6 +53,7 @@ class Accounting:
         witnesses = [*self.recent] if self.lowest is None else [*self.recent, self.lowest]
         if any(_contradict(*sorted((sums, each))) for each in witnesses):
             self.contradictions += 1
+            self.failed = self.contradictions >= _CONTRADICTIONS
             self.lowest = None
             self.recent.clear()
             return

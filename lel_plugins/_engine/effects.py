@@ -6,9 +6,6 @@ model. A search's points cluster, so the fit is to differences: each step says f
 its expected error. A wide step counts most, but a finite difference still gives a slope where nothing else is known.
 """
 
-from array import array
-from dataclasses import dataclass, field
-
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import lsqr
@@ -19,6 +16,8 @@ from lel_plugins._types import Floats, Indices, Mask
 _STEPS, _STEPS_PER_VARIABLE, _MOST_STEPS = 200, 30, 30_000
 # Steps of many variables are kept until their entries take 1 MB.
 _MOST_ENTRIES, _FEW_VARIABLES = 30_000, 2
+# Results wait until they hold this many numbers, since one at a time they would cost more than the rest of `tell`.
+_BLOCK = 30_000
 # In half ranges. A wide step has full weight, and the slope of the shortest this share of it, as it may be a ripple's.
 _WIDE, _LOCAL_WEIGHT = 0.2, 0.3
 # A shorter step is round-off, and one that ends further out says little about the range.
@@ -28,31 +27,65 @@ _MISFIT, _RIDGE = 0.3, 0.3
 _ITERATIONS = 200
 
 
-@dataclass
+def most_steps(dimension: int) -> int:
+    return min(_STEPS + _STEPS_PER_VARIABLE * dimension, _MOST_STEPS)
+
+
 class Steps:
-    """Pairs of results, by the variables in which they differ. Logarithmic variables are held as logarithms."""
+    """Each result's step from the best point before it or from the result before it, whichever is the simpler.
 
-    rises: array = field(default_factory=lambda: array("d"))  # type: ignore[type-arg]
-    entries: array = field(default_factory=lambda: array("d"))  # type: ignore[type-arg]  # step, variable, before, after
-    latest: tuple[Floats, float] | None = None
+    Logarithmic variables are held as logarithms.
+    """
 
-    def is_full(self, dimension: int) -> bool:
-        return len(self.rises) >= min(_STEPS + _STEPS_PER_VARIABLE * dimension, _MOST_STEPS)
+    def __init__(
+        self, rises: Floats | None = None, entries: Floats | None = None, latest: Floats | None = None
+    ) -> None:
+        self._rises = [np.empty(0) if rises is None else rises]
+        self._entries = [np.empty((0, 4)) if entries is None else entries]  # step, variable, before, after
+        self._waiting: list[tuple[Floats, float, Floats, float]] = []
+        self._latest = latest  # the point of the last result that is not waiting, and then its value
+        self.count = len(self._rises[0])
 
-    def see(self, point: Floats, value: float, best: tuple[Floats, float] | None) -> None:
-        """Note the step from the best point or from the latest, whichever is the simpler."""
-        origins = [(np.flatnonzero(point != each[0]), each) for each in (best, self.latest) if each is not None]
-        self.latest = point, value
-        if not origins:
-            return
-        moved, (origin, before) = min(origins, key=lambda each: (len(each[0]), np.abs(point - each[1][0]).sum()))
-        if len(moved) <= _FEW_VARIABLES or len(self.entries) < 4 * _MOST_ENTRIES:
-            rows = np.column_stack([np.full(len(moved), len(self.rises)), moved, origin[moved], point[moved]])
-            self.entries.frombytes(rows.tobytes())
-        self.rises.append(value - before)  # a step without entries only counts towards the limit
+    def see(self, point: Floats, value: float, best: Floats, least: float) -> None:
+        """Keeps both arrays. `least` is the value at `best`, or NaN if there is no best point."""
+        self._waiting.append((point, value, best, least))
+        self.count += 1
+        if len(self._waiting) * len(point) >= _BLOCK:
+            self._work_off()
 
     def tables(self) -> tuple[Floats, Floats]:
-        return np.array(self.rises), np.array(self.entries).reshape(-1, 4)
+        """The change of value over each step, and a row for each variable that a step moved."""
+        self._work_off()
+        return np.concatenate(self._rises), np.concatenate(self._entries)
+
+    def latest(self) -> Floats | None:
+        self._work_off()
+        return self._latest
+
+    @np.errstate(all="ignore")
+    def _work_off(self) -> None:
+        if not self._waiting:
+            return
+        points, values, bests, leasts = map(np.array, zip(*self._waiting, strict=True))
+        latest = np.r_[points[0], np.nan] if self._latest is None else self._latest
+        earlier, earlier_values = np.vstack([latest[:-1], points[:-1]]), np.r_[latest[-1], values[:-1]]
+        moves = [points - origins for origins in (bests, earlier)]
+        (count, length), (other_count, other_length) = (
+            (np.count_nonzero(each, axis=1), np.abs(each).sum(axis=1)) for each in moves
+        )
+        from_best = ((count < other_count) | ((count == other_count) & (length <= other_length))) & ~np.isnan(leasts)
+        origins, counts = np.where(from_best[:, None], bests, earlier), np.where(from_best, count, other_count)
+        held = sum(map(len, self._entries)) + np.cumsum(counts) - counts
+        # A step without entries only counts towards the limit.
+        steps, variables = np.nonzero(
+            (points != origins) & ((counts <= _FEW_VARIABLES) | (held < _MOST_ENTRIES))[:, None]
+        )
+        first = self.count - len(points)
+        self._entries.append(
+            np.column_stack([first + steps, variables, origins[steps, variables], points[steps, variables]])
+        )
+        self._rises.append(values - np.where(from_best, leasts, earlier_values))
+        self._waiting, self._latest = [], np.r_[points[-1], values[-1]]
 
 
 @np.errstate(all="ignore")

@@ -3,23 +3,19 @@
 import logging
 import math
 import weakref
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from lel_plugins._engine.convergence import has_converged
 from lel_plugins._engine.coordinates import Coordinates
-from lel_plugins._engine.effects import Steps, effects
+from lel_plugins._engine.effects import Steps, most_steps
 from lel_plugins._engine.ledger import Ask, Ledger, key_of, open_limit
-from lel_plugins._engine.prior import over_all_variables
 from lel_plugins._engine.record import Record
 from lel_plugins._engine.repairs import Stray
 from lel_plugins._engine.results import FAILED
 from lel_plugins._engine.rounding import find_rounded, foreseen
-from lel_plugins._engine.search import Learned, Search, Setup, continue_search, search_on_other_scale
+from lel_plugins._engine.search import Learned, Search, Setup, blind_results, continue_search, search_on_other_scale
 from lel_plugins._engine.sentinels import BESIDE, is_leap
-from lel_plugins._methods.contract import Estimate, Findings, Outcome
+from lel_plugins._methods.contract import Outcome
 from lel_plugins._types import Floats
 
 logger = logging.getLogger(__name__)
@@ -41,8 +37,10 @@ class Engine:
         self.inherited: Learned | None = None
         # False while the method runs, and for good if it was cut short: its state may then be half changed.
         self.intact = True
-        self._coordinates = Coordinates(setup.space, search.brief.domain, setup.start)
+        self.coordinates = Coordinates(setup.space, search.brief.domain, setup.start)
         self._open_limit = open_limit(setup.space.dimension)
+        self._most_steps, self._any_log = most_steps(setup.space.dimension), bool(setup.space.log.any())
+        self._blind_at = blind_results(search.brief.domain.dimension)
         self._latest = (b"", b"")
 
     def show_best(self) -> None:
@@ -70,7 +68,7 @@ class Engine:
         return self.ledger.find(self._latest[1] if x.tobytes() == self._latest[0] else _key_of_point(x))
 
     def rounded_from(self, x: Floats) -> Ask | None:
-        return find_rounded(self.ledger, x, self._coordinates.width(x))
+        return find_rounded(self.ledger, x, self.coordinates.width(x))
 
     def tell(self, x: Floats, outcome: Outcome) -> None:
         if (ask := self.find(x)) is not None:
@@ -102,47 +100,6 @@ class Engine:
             self._drop(ask)
         self.intact = intact
 
-    def estimate(self) -> Estimate | None:
-        if self.inherited is not None:
-            return self.inherited.estimate
-        estimate = self.search.method.estimate()
-        if estimate is None or (point := self._coordinates.to_user(estimate.point)) is None:
-            return None
-        return estimate._replace(point=point)
-
-    def noise_level(self) -> float:
-        level = self.search.method.noise_level() if self.inherited is None else self.inherited.noise_level
-        return 0.0 if self.setup.noisy is False else level
-
-    def recommendation(self) -> Estimate | None:
-        """The method's estimate, or else the best point, whose value is only to be believed if there is no noise."""
-        if (best := self.record.best_x) is None:
-            return None
-        if (estimate := self.estimate()) is not None:
-            return estimate
-        level = self.noise_level()
-        return Estimate(best) if level > 0 or self.setup.noisy else Estimate(best, self.record.best.value, level)
-
-    def findings(self) -> Findings:
-        if self.inherited is not None:
-            return self.inherited.findings
-        return over_all_variables(self.search.method.findings(), self.setup.space, self.search.brief.domain.unit)
-
-    def learned(self) -> Learned:
-        return Learned(self.findings(), self.estimate(), self.noise_level())
-
-    def effects(self) -> Callable[[], Floats]:
-        """The variables' effects as of now. The fit waits until someone asks for it."""
-        low, high = self._coordinates.range_searched(self.record.best_x)
-        noise = float(np.nan_to_num(self.noise_level()))
-        return partial(effects, *self.record.steps.tables(), low, high, self.setup.space.categorical, noise)
-
-    def converged(self, tolerance: float) -> bool:
-        domain, method = self.search.brief.domain, self.search.method
-        if self.search.untried.exhausted(domain) and not method.repeats and not len(self.ledger):
-            return self.record.feasible_value < math.inf
-        return has_converged(self.record, domain.dimension, tolerance, method.expected_gain)
-
     def set_budget(self, budget: int | None) -> None:
         self.setup.budget = budget
         self.search.brief.budget = None if budget is None else max(budget - self.search.began_at, 1)
@@ -162,7 +119,7 @@ class Engine:
         method, ledger = self.search.method, self.ledger
         for _ in range(_MOST_REPEATS):
             point, ticket, purpose = method.propose()
-            x = self._coordinates.to_user(point)
+            x = self.coordinates.to_user(point)
             if x is None:
                 method.receive(ticket, FAILED)
                 continue
@@ -181,13 +138,13 @@ class Engine:
     def _fill_in(self) -> tuple[Floats, Ask]:
         """An untried point, or if none is found the best one again."""
         domain, best = self.search.brief.domain, self.record.best_x
-        centre = domain.start if best is None else self._coordinates.to_method(best)
+        centre = domain.start if best is None else self.coordinates.to_method(best)
         for point in self.search.untried.candidates(domain, centre):
-            x = self._coordinates.to_user(point)
+            x = self.coordinates.to_user(point)
             if x is not None and self.ledger.is_new(key_of(x.tobytes())):
                 break
         else:
-            x = self._coordinates.to_user(centre)
+            x = self.coordinates.to_user(centre)
             assert x is not None  # the centre is finite
         return x, self._new_ask(x, _FILLER, [])
 
@@ -198,17 +155,19 @@ class Engine:
 
     def _keep(self, x: Floats, key: bytes, outcome: Outcome, purpose: str) -> None:
         """Runs before the method hears of a result, so that no fault there can lose it."""
-        jumped = is_leap(outcome.value, self.record.best.value) and self._is_beside_best(x)
-        misled = self.habits.sentinels.see(outcome.value, jumped=jumped)
-        crashed = outcome.value in self.habits.sentinels.values
+        record, sentinels, value = self.record, self.habits.sentinels, outcome.value
+        misled = False
+        if not -sentinels.quiet <= value <= sentinels.quiet:
+            misled = sentinels.see(value, jumped=is_leap(value, record.best.value) and self._is_beside_best(x))
+        crashed = value in sentinels.values
         if misled:
-            self.record.steps = Steps()
-        if not (crashed or outcome is FAILED or self.record.steps.is_full(len(x))):
-            self._note_step(x, outcome.value)
-        self.record.consider(x, outcome, crashed=crashed)
-        if not crashed:
+            record.steps = Steps()
+        if record.steps.count < self._most_steps and not (crashed or outcome is FAILED):
+            self._note_step(x, value)
+        record.consider(x, outcome, crashed=crashed)
+        if (outcome.residuals is not None or outcome.terms is not None) and not crashed:
             self.habits.accounting.see(outcome)
-        self.record.count(purpose)
+        record.count(purpose)
         self.ledger.remember(key, outcome)
         self.inherited = None
         if misled:
@@ -216,25 +175,28 @@ class Engine:
             logger.info("%s stands for a failure; searching again from the best point", self.habits.sentinels.values)
             self._switch_to(continue_search(self.setup, self.record, None, self.search.brief.rng), x)
             self.show_best()
-        elif (search := search_on_other_scale(self.setup, self.record, self.search)) is not None:
+        elif record.evaluations == self._blind_at and (
+            search := search_on_other_scale(self.setup, record, self.search)
+        ):
             logger.info("Nothing has shown on this scale of a vast box; searching again on the other")
             self._switch_to(search, x)
 
     def _note_step(self, x: Floats, value: float) -> None:
-        record, searched = self.record, self.setup.space.searched
-        best = None
-        if record.best_x is not None and record.best.value not in self.habits.sentinels.values:
-            best = searched(record.best_x), record.best.value
-        record.steps.see(searched(x.copy()), value, best)
+        point, best, least = x.copy(), self.record.best_x, self.record.best.value
+        if best is None or least in self.habits.sentinels.values:
+            best, least = point, math.nan
+        if self._any_log:
+            point, best = self.setup.space.searched(point), self.setup.space.searched(best)
+        self.record.steps.see(point, value, best, least)
 
     def _is_beside_best(self, x: Floats) -> bool:
         if (best := self.record.best_x) is None:
             return False
-        return bool((np.abs(x - best) <= BESIDE * self._coordinates.width(best) * ~self.setup.space.integer).all())
+        return bool((np.abs(x - best) <= BESIDE * self.coordinates.width(best) * ~self.setup.space.integer).all())
 
     def _switch_to(self, search: Search, x: Floats) -> None:
         self.search, search.habits = search, self.habits
-        self._coordinates = Coordinates(self.setup.space, self.search.brief.domain, self.setup.start)
+        self.coordinates = Coordinates(self.setup.space, self.search.brief.domain, self.setup.start)
         for ask in self.ledger:
             ask.tickets = []
         self._publish_resolution(x)
@@ -250,11 +212,12 @@ class Engine:
         return self._screened(self.record.best if is_best else self.ledger.recall(key))
 
     def _deliver(self, tickets: list[int], x: Floats, outcome: Outcome) -> None:
-        outcome = self._screened(outcome)
+        if self.habits.sentinels.values or self.habits.accounting.failed:
+            outcome = self._screened(outcome)
         for ticket in tickets:
             self.search.method.receive(ticket, outcome)
         if not tickets:
-            self.search.method.observe(self._coordinates.to_method(x), outcome)
+            self.search.method.observe(self.coordinates.to_method(x), outcome)
 
     def _take_stray(self, x: Floats, outcome: Outcome) -> None:
         """A point that was never asked, or the caller's repair of one that was. The next ask decides which."""
@@ -288,7 +251,7 @@ class Engine:
     def _close_rounded(self, ask: Ask, x: Floats, outcome: Outcome) -> list[int]:
         """Close the ask that `x` is a rounding of, and return the tickets that may take its result."""
         self.habits.repairs.saw_ask_return(ask)
-        if self.habits.rounding.saw_rounded(np.frombuffer(ask.data), x, self._coordinates.width(x)):
+        if self.habits.rounding.saw_rounded(np.frombuffer(ask.data), x, self.coordinates.width(x)):
             self._publish_resolution(x)
         if not foreseen(ask, x):
             self._drop(ask)
@@ -306,7 +269,7 @@ class Engine:
 
     def _publish_resolution(self, x: Floats) -> None:
         domain, resolution = self.search.brief.domain, self.habits.rounding.resolution
-        domain.resolution[:] = 0.0 if resolution is None else self._coordinates.lengths_to_method(resolution, x)
+        domain.resolution[:] = 0.0 if resolution is None else self.coordinates.lengths_to_method(resolution, x)
         # Rounding leaves whole numbers alone.
         domain.resolution[domain.level > 0] = 0.0
         logger.debug("the caller rounds points by up to %.1e of the range", domain.resolution.max(initial=0.0))

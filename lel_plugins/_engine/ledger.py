@@ -88,7 +88,8 @@ class Ledger:
             del self._by_key[ask.key]
 
     def remember(self, key: bytes, outcome: Outcome) -> None:
-        self.vectors.pop(key, None)
+        if self.vectors:
+            self.vectors.pop(key, None)
         if outcome.residuals is not None or outcome.terms is not None:
             self.vectors[key] = outcome.residuals, outcome.terms
             room = _RECENT_NUMBERS // _length(outcome.residuals, outcome.terms)
@@ -96,7 +97,7 @@ class Ledger:
                 self.vectors.popitem(last=False)
             outcome = outcome._replace(residuals=None, terms=None)
         self.results[key] = outcome
-        numbers = len(self.results) * _length(outcome.constraints, outcome.equalities)
+        numbers = 0 if outcome.constraints is outcome.equalities is None else len(self.results) * _length(*outcome[1:3])
         if len(self.results) > REMEMBERED or numbers > _REMEMBERED_CONSTRAINTS:
             self.results.popitem(last=False)
 

@@ -56,12 +56,9 @@ class Record:
 
     def consider(self, x: Floats, outcome: Outcome, *, crashed: bool = False) -> None:
         """Keep the best feasible point, or while there is none the least violating."""
-        self.note_lengths(outcome)
-        if outcome.constraints is not None and not crashed:
-            self.see_constraints(outcome.constraints)
-        if self.feasibility.mirrored.size and outcome.value < math.inf:
-            self._consider_as_fallback(x, outcome)
-        violation = self.feasibility.violation(outcome)
+        violation = 0.0
+        if not (outcome.constraints is outcome.equalities is outcome.residuals is outcome.terms is None):
+            violation = self._see_vectors(x, outcome, crashed)
         if outcome.value < math.inf and (violation, outcome.value) < (self.violation, self.best.value):
             self.best_x, self.best, self.violation = x.copy(), outcome, violation
             self.best_at = self.evaluations + 1
@@ -115,6 +112,15 @@ class Record:
     def largest_violation(self) -> float:
         """At the best point, without any tolerance."""
         return float(_EXACT.excess(self.best).max(initial=0.0))
+
+    def _see_vectors(self, x: Floats, outcome: Outcome, crashed: bool) -> float:
+        """Returns the outcome's violation."""
+        self.note_lengths(outcome)
+        if outcome.constraints is not None and not crashed:
+            self.see_constraints(outcome.constraints)
+        if self.feasibility.mirrored.size:
+            self._consider_as_fallback(x, outcome)
+        return self.feasibility.violation(outcome)
 
     def _consider_as_fallback(self, x: Floats, outcome: Outcome) -> None:
         strict = Feasibility(self.feasibility.equality_tolerance, self.feasibility.constraint_tolerance)

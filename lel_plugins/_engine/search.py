@@ -93,14 +93,17 @@ def continue_search(setup: Setup, record: Record, learned: Learned | None, rng: 
     return _search_after(record, replace(setup, start=start, prior=prior, explore=explore), rng)
 
 
+def blind_results(dimension: int) -> int:
+    """When to consider `search_on_other_scale`."""
+    return _BLIND_RESULTS + _BLIND_RESULTS_PER_VARIABLE * dimension
+
+
 def search_on_other_scale(setup: Setup, record: Record, search: Search) -> Search | None:
     """A new search, if every early result has failed or been the same in a box too wide for a scale to be learned.
 
     A bound near the largest float is either written for "no limit" or meant. The first search has tried one reading.
     """
-    space, domain = setup.space, search.brief.domain
-    if record.evaluations != _BLIND_RESULTS + _BLIND_RESULTS_PER_VARIABLE * domain.dimension:
-        return None
+    space = setup.space
     vast = space.closed & ~space.log & ~space.has_sigma & (space.high - space.low > UNIT_RANGE)
     if record.failures + record.ties < record.evaluations - 1 or not vast.any():
         return None

@@ -36,6 +36,7 @@ _TYPE_LIMITS = frozenset(
 class Sentinels:
     values: set[float] = field(default_factory=set)  # the present verdict
     ceiling: float = 0.0  # the largest size of an ordinary value
+    quiet: float = 0.0  # a value up to this size changes nothing, and need not be seen
     outliers: dict[float, int] = field(default_factory=dict)  # the values far above it, and how often each came
     jumps: dict[float, int] = field(default_factory=dict)  # the same for those beside the best point
     proven: set[float] = field(default_factory=set)  # by a jump, which no later value can explain away
@@ -53,6 +54,7 @@ class Sentinels:
         elif value not in self.proven:
             self.outliers[value] = self.outliers.get(value, 0) + 1
         self._absorb_outliers()
+        self.quiet = min(self.ceiling, _LEAST_SENTINEL - 1)
         isolated = {each for each, count in self.outliers.items() if self.ceiling > 0 and _is_constant(each, count)}
         before, self.values = self.values, self.proven | isolated
         late = any(each in self.passed or (each == value and seen_before) for each in self.values - before)

@@ -49,4 +49,4 @@ def test_a_variable_that_was_never_moved_is_not_ranked():
 def test_the_record_of_steps_is_bounded():
     optimizer = LEL(BOX[:2])
     optimizer.tell(np.random.default_rng(0).uniform(-5, 5, (400, 2)), np.ones(400))
-    assert (len(optimizer._engine.record.steps.rises), optimizer.structure.effects.tolist()) == (260, [0, 0])
+    assert (len(optimizer._engine.record.steps.tables()[0]), optimizer.structure.effects.tolist()) == (260, [0, 0])
