@@ -44,7 +44,7 @@ class Steps:
         self._entries = [np.empty((0, 4)) if entries is None else entries]  # step, variable, before, after
         self._waiting: list[tuple[Floats, float, Floats, float]] = []
         self._latest = latest  # the point of the last result that is not waiting, and then its value
-        self.count = len(self._rises[0])
+        self.count, self._held = len(self._rises[0]), len(self._entries[0])
 
     def see(self, point: Floats, value: float, best: Floats, least: float) -> None:
         """Keeps both arrays. `least` is the value at `best`, or NaN if there is no best point."""
@@ -75,7 +75,7 @@ class Steps:
         )
         from_best = ((count < other_count) | ((count == other_count) & (length <= other_length))) & ~np.isnan(leasts)
         origins, counts = np.where(from_best[:, None], bests, earlier), np.where(from_best, count, other_count)
-        held = sum(map(len, self._entries)) + np.cumsum(counts) - counts
+        held = self._held + np.cumsum(counts) - counts
         # A step without entries only counts towards the limit.
         steps, variables = np.nonzero(
             (points != origins) & ((counts <= _FEW_VARIABLES) | (held < _MOST_ENTRIES))[:, None]
@@ -84,6 +84,7 @@ class Steps:
         self._entries.append(
             np.column_stack([first + steps, variables, origins[steps, variables], points[steps, variables]])
         )
+        self._held += len(steps)
         self._rises.append(values - np.where(from_best, leasts, earlier_values))
         self._waiting, self._latest = [], np.r_[points[-1], values[-1]]
 
