@@ -26,7 +26,8 @@ class Survey:
         self.seen: dict[str, int] = {}  # the first trial that was seen to have each name
         self.conditional: set[str] = set()  # a trial that lacks one of these shows the present objective all the same
         self.unconfirmed = set(declared)  # the objective may yet use another kind of distribution for these
-        self._levels: dict[str, set[float]] = defaultdict(set)
+        self._switches: set[str] = set()  # the parameters that the space may branch on
+        self._levels: set[tuple[str, float]] = set()  # those of theirs that have been seen
         self._authority: dict[str, tuple[bool, int]] = {}
         self._changes: dict[str, list[int]] = defaultdict(list)
         self.expect(declared)
@@ -34,24 +35,27 @@ class Survey:
     def expect(self, distributions: Mapping[str, BaseDistribution]) -> None:
         """Take these distributions for names that no trial has shown."""
         for name in distributions.keys() - self.distributions.keys():
-            self._set(name, distributions[name], (True, -1))
+            self._authority[name] = True, -1
+            self._set(name, distributions[name])
 
     def take_in(self, trial: FrozenTrial, ran_here: bool) -> None:
         """`ran_here`: unlike one that came through `add_trial`, the trial surely ran this study's objective."""
-        names, new_branch = _names_in(trial), False
+        names, authority = _names_in(trial), (ran_here, trial.number)
         self.unconfirmed.difference_update(names if ran_here else ())
         for name, distribution in trial.distributions.items():
-            if (ran_here, trial.number) > self._authority.get(name, (False, -1)):
-                self._set(name, distribution, (ran_here, trial.number))
-            _, low, high, step = self.ranges[name]
-            if high - low < step * _MOST_BRANCHES and trial.state == TrialState.COMPLETE:
-                new_branch |= bool(self._levels[name]) and value_in(trial, name) not in self._levels[name]
-                self._levels[name].add(value_in(trial, name))
-        # Names that come or go with a new level are conditional. Otherwise a new name means a new objective.
-        if new_branch:
-            self.conditional |= names ^ self.seen.keys()
-        elif ran_here and trial.state == TrialState.COMPLETE:
-            self.conditional.update(name for name in self.seen.keys() - names if self.seen[name] < trial.number)
+            if authority > self._authority.get(name, (False, -1)):
+                self._authority[name] = authority
+                if distribution != self.distributions.get(name):
+                    self._changes[name] += [trial.number] if ran_here and name in self.distributions else []
+                    self._set(name, distribution)
+        if trial.state == TrialState.COMPLETE:
+            levels = {(name, value_in(trial, name)) for name in names & self._switches}
+            # Names that come or go with a new level are conditional. Otherwise a new name means a new objective.
+            if self._levels and any(name in self.seen for name, _ in levels - self._levels):
+                self.conditional |= names ^ self.seen.keys()
+            elif ran_here:
+                self.conditional.update(name for name in self.seen.keys() - names if self.seen[name] < trial.number)
+            self._levels |= levels
         self.seen |= dict.fromkeys(names - self.seen.keys(), trial.number)
         self.constraints.update(_host.constraints_of(trial))
 
@@ -60,15 +64,13 @@ class Survey:
         lacking = {*space.ranges, *self.seen.keys() & {_CONSTRAINED}} - _names_in(trial)
         return lacking <= self.conditional and space.holds(trial)
 
-    def _set(self, name: str, distribution: BaseDistribution, authority: tuple[bool, int]) -> None:
-        self._authority[name] = authority
-        if distribution != self.distributions.get(name):
-            if authority[0] and name in self.distributions:
-                self._changes[name].append(authority[1])
-            changes = self._changes[name][-_MOVING_CHANGES:]
-            moving = len(changes) == _MOVING_CHANGES and changes[-1] - changes[0] < _MOVING_WINDOW
-            self.ranges[name] = MOVING if moving or self.ranges.get(name) == MOVING else Range.of(distribution)
-            self.distributions[name] = distribution
+    def _set(self, name: str, distribution: BaseDistribution) -> None:
+        changes, allowed = self._changes[name][-_MOVING_CHANGES:], Range.of(distribution)
+        moving = len(changes) == _MOVING_CHANGES and changes[-1] - changes[0] < _MOVING_WINDOW
+        self.ranges[name] = MOVING if moving or self.ranges.get(name) == MOVING else allowed
+        self.distributions[name] = distribution
+        if allowed.high - allowed.low < allowed.step * _MOST_BRANCHES:
+            self._switches.add(name)
 
 
 def _names_in(trial: FrozenTrial) -> set[str]:
