@@ -6,7 +6,7 @@ from optuna.distributions import FloatDistribution
 from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
 
-from lel_optuna import LELSampler
+from lel_optuna import LELSampler, _record
 
 
 def box(d):
@@ -79,7 +79,8 @@ def points(study):
 
 
 def records(study):
-    return [trial.system_attrs.get("lel", {}) for trial in study.get_trials(deepcopy=False)]
+    stored = [trial.system_attrs for trial in study.get_trials(deepcopy=False)]
+    return [each["lel"] | _record.join("lel", each) if "lel" in each else {} for each in stored]
 
 
 def starts(study):

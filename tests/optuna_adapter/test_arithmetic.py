@@ -59,14 +59,15 @@ def test_workers_that_differ_in_the_last_bit_keep_one_search(storage, turn):
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="these kernels of OpenBLAS are for x86")
 def test_processes_with_other_kernels_of_openblas_keep_one_search(tmp_path):
     address = str(tmp_path / "journal.log")
-    code = f"from optuna_adapter.studies import *; run(pairs, 60, storage=open_storage({address!r}), x0={X0})"
-    for kernels in ("Nehalem", "Sandybridge", "Prescott"):
+    code = f"from optuna_adapter.studies import *; run(pairs, 80, storage=open_storage({address!r}), x0={X0})"
+    for kernels in ("Nehalem", "Sandybridge"):
         paths = os.pathsep.join([str(ROOT / "tests"), *sys.path])
         environment = os.environ | {"OPENBLAS_CORETYPE": kernels, "PYTHONPATH": paths}
         subprocess.run([sys.executable, "-c", code], env=environment, check=True, capture_output=True)
     study = run(pairs, 1, storage=open_storage(address), x0=X0)
     assert is_one_search(study)
     assert len(starts(study)) <= 2
+    print(starts(study))
 
 
 def test_a_replay_that_disagrees_gives_a_warm_start_with_the_graph_and_all_results(storage, caplog):

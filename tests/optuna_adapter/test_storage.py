@@ -97,7 +97,7 @@ def test_records_are_small_json(storage, d, trials):
     sizes = [len(json.dumps(value)) for trial in stored for value in trial.system_attrs.values()]
     assert max(sizes) < 60_000
     assert sum(sizes) < sum(len(json.dumps(trial.params)) for trial in stored) / 5
-    assert ["start" in record or "parts" in record for record in records(study)].count(True) == 1
+    assert len(starts(study)) == 1
 
 
 def test_a_proposal_reads_no_more_trials_as_the_study_grows(storage):
@@ -120,7 +120,7 @@ def test_a_long_study_is_resumed_from_its_latest_state(storage):
     with mock.patch.object(LEL, "ask", autospec=True, side_effect=LEL.ask) as ask:
         study = run(varied, 5, storage=storage)
     assert ask.call_count < 150
-    assert sum("state" in record or "parts" in record for record in records(study)) == 1
+    assert sum("state" in record for record in records(study)) == 1
     assert points(study) == points(run(varied, 305))
 
 
