@@ -67,7 +67,6 @@ def test_processes_with_other_kernels_of_openblas_keep_one_search(tmp_path):
     study = run(pairs, 1, storage=open_storage(address), x0=X0)
     assert is_one_search(study)
     assert len(starts(study)) <= 2
-    print(starts(study))
 
 
 def test_a_replay_that_disagrees_gives_a_warm_start_with_the_graph_and_all_results(storage, caplog):

@@ -164,3 +164,15 @@ def test_without_noise_the_best_trial_is_recommended_even_if_it_is_the_last():
         assert sampler.recommend(study)[:2] == (study.best_params, study.best_value)
     with pytest.raises(ValueError, match="no complete trial"):
         LELSampler(search_space=box(2)).recommend(new_study())
+
+
+def test_under_noise_the_recommendation_is_no_lucky_draw():
+    def objective(trial):
+        return 10 - sphere(trial, 3) + 0.1 * np.random.default_rng(trial.number).normal()
+
+    study = run(objective, 400, direction="maximize")
+    params, value, standard_error, noise_level = study.sampler.recommend(study)
+    truth = 10 - sphere(optuna.trial.FixedTrial(params), 3)
+    assert truth > 9.98
+    assert abs(value - truth) < 4 * standard_error < study.best_value - truth
+    assert noise_level == pytest.approx(0.1, rel=0.5)
