@@ -29,10 +29,11 @@ def all_tables(results: dict[str, Results]) -> dict[str, str]:
         ),
         **{suite: partial(_mean_digits, stages=stages) for suite, stages in STAGES.items()},
         **dict.fromkeys(("applications", "noise"), partial(_by_problem, show=_gap)),
+        "searches": _with_and_without,
         "lsgo": _beside_records,
         **dict.fromkeys(("tuning", "mixed"), _paired),
         **dict.fromkeys(("ablation", "workers", "hosts"), _by_optimizer),
-        **dict.fromkeys(("overhead", "scale", "longevity"), _resources),
+        **dict.fromkeys(("overhead", "storage", "scale", "longevity"), _resources),
     }
     tables = {suite: form(results[suite]) for suite, form in forms.items()}
     return tables | {"early": _early(results["tuning"]), "losses": _losses(results), "cost": _cost(results)}
@@ -90,6 +91,14 @@ def _by_optimizer(results: Results) -> str:
     return markdown(["", *(case.name for case in results)], rows)
 
 
+def _with_and_without(results: Results) -> str:
+    rows = [
+        [case.only[1], case.name, f"{case.budget:,}", *_cells(runs, case.only, _evaluations)]
+        for case, runs in results.items()
+    ]
+    return markdown(["switch", "problem", "budget", "LEL", "with the switch"], rows, 2)
+
+
 def _paired(results: Results) -> str:
     """The median gaps, and the seeds on which the first optimizer ends ahead of each other."""
     names, rows = optimizers_in(results), []
@@ -134,7 +143,12 @@ def _mean_digits(results: Results, stages: Sequence[int]) -> str:
 
 def _resources(results: Results) -> str:
     runs = [row for of_case in results.values() for rows in of_case.values() for row in rows]
-    titles = {"peak_mb": "peak memory, MB", "state_mb": "saved state, MB"}
+    titles = {
+        "peak_mb": "peak memory, MB",
+        "state_mb": "saved state, MB",
+        "reads": "reads each",
+        "writes": "writes each",
+    }
     noted = {note: title for note, title in titles.items() if any(note in row.notes for row in runs)}
     rows = [
         [

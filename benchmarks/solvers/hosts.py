@@ -3,7 +3,11 @@
 import gc
 import multiprocessing
 import tempfile
+import threading
+import time
+from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
@@ -12,11 +16,12 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.meter import Meter
+from benchmarks.meter import FinishedError, Meter
 from benchmarks.problems.problem import Floats, Problem, Variable
 from benchmarks.solvers.peers import finite_value
 
 PROCESSES = 4
+THREADS, LATENCY = 32, 0.005  # seconds for each call, as to a database on another machine
 
 
 def in_nevergrad(name: str, meter: Meter, seed: int) -> None:
@@ -75,6 +80,49 @@ def _work(path: Path, seed: int, space: dict[str, Any], end: Connection) -> None
     with suppress(EOFError, ConnectionError):
         while True:
             _trial(study, space, evaluate)
+
+
+def in_optuna_threads(meter: Meter, seed: int) -> None:
+    """Many samplers, each in a thread, on one distant storage. Notes the reads and writes that a trial costs."""
+    import optuna
+
+    from lel_optuna import LELSampler
+
+    study, space, lock = _study("LELSampler", seed), _space(meter.problem), threading.Lock()
+    _enqueue_start(study, space, meter.problem)
+
+    def evaluate(x: Floats) -> float:
+        with lock:
+            return finite_value(meter, x)
+
+    def work(storage: _Distant) -> Counter[str]:
+        sampler = LELSampler(seed=seed, search_space=space)
+        worker = optuna.load_study(study_name=study.study_name, storage=study._storage, sampler=sampler)
+        worker._storage = storage
+        with suppress(FinishedError):
+            while True:
+                _trial(worker, space, evaluate)
+        return storage.calls
+
+    with ThreadPoolExecutor(THREADS) as pool:
+        calls = sum(pool.map(work, [_Distant(study._storage) for _ in range(THREADS)]), Counter())
+    for note, call in ("reads", "get_all_trials"), ("writes", "set_trial_system_attr"):
+        meter.notes[note] = calls[call] / calls["create_new_trial"]
+
+
+class _Distant:
+    """A storage that takes `LATENCY` to answer, and counts the calls."""
+
+    def __init__(self, storage: Any) -> None:
+        self._storage, self.calls = storage, Counter[str]()
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            self.calls[name] += 1
+            time.sleep(LATENCY)
+            return getattr(self._storage, name)(*arguments, **keywords)
+
+        return call
 
 
 def _study(sampler: str, seed: int, path: Path | None = None) -> Any:

@@ -46,6 +46,9 @@ def lel(
     problem, luck = meter.problem, np.random.default_rng([seed, schedule.batch, schedule.held, 1])
     bounds = np.column_stack([problem.lower, problem.upper]).clip(-largest, largest)
     given = {"x0": problem.start, "budget": meter.budget, "interactions": problem.graph if true_graph else None}
+    if problem.variables:
+        _, kinds, logs = map(np.array, zip(*problem.variables, strict=True))
+        given |= {"integrality": kinds == "integer", "categorical": kinds == "categorical", "log": logs}
     optimizer = LEL(bounds, seed=seed, **given | options)
     meter.recommend = lambda: problem.start if (x := optimizer.recommend()) is None else x
     missing, open_points = schedule.failed + schedule.lost, []

@@ -2,10 +2,18 @@
 
 from benchmarks.meter import END
 from benchmarks.problems import cutest, design, mixed, public, squares, tuning
-from benchmarks.problems.problem import Problem, with_noise
 from benchmarks.solvers.catalogue import MANUAL, SAMPLER, VALUE_ONLY, peers_named, with_library
 from benchmarks.solvers.lel import lel
-from benchmarks.suites.suite import SOLVED, Case, Suite, case_with_outputs, fixed_case, synthetic_case
+from benchmarks.suites.suite import (
+    NOISES,
+    SOLVED,
+    Case,
+    Suite,
+    case_with_outputs,
+    fixed_case,
+    noisy_case,
+    synthetic_case,
+)
 
 _CLASSIC = peers_named("L-BFGS-B", "sep-CMA-ES", "dd-CMA-ES", "CMA-ES")
 _PUBLIC = _CLASSIC | peers_named("NGOpt")
@@ -13,13 +21,6 @@ _PUBLIC = _CLASSIC | peers_named("NGOpt")
 
 def _bbob(suite: str, dimension: int, instance: int, budget: int) -> list[Case]:
     return [fixed_case(f"f{n}", budget, public.bbob, suite, n, dimension, instance) for n in range(1, 25)]
-
-
-def _noisy(case: Case, noise: str) -> Case:
-    def build(seed: int) -> Problem:
-        return with_noise(case.build(seed), *_NOISES[noise], seed)
-
-    return Case(f"{case.name}, {noise}", build, case.budget, range(3))
 
 
 _STRUCTURED = (
@@ -41,9 +42,8 @@ _HOCK_SCHITTKOWSKI = {
     "HS114": -1768.80696,
     "HS116": 97.5875096,
 }
-_NOISES = {"0.1%": (0.001, 0.0), "1%": (0.01, 0.0), "10%": (0.1, 0.0), "± 0.1": (0.0, 0.1)}
 _NOISY = (
-    *(("grid", 48, noise) for noise in _NOISES),
+    *(("grid", 48, noise) for noise in NOISES),
     *(("banded", 48, "± 0.1"), ("blocks", 48, "1%"), ("dense", 24, "1%"), ("block Rastrigin", 48, "1%")),
 )
 RACES = {
@@ -141,8 +141,8 @@ RACES = {
     ),
     "noise": Suite(
         [
-            *(_noisy(synthetic_case(name, d, 100 * d), noise) for name, d, noise in _NOISY),
-            *(_noisy(fixed_case(f"bbob f{n} 10", 2000, public.bbob, "bbob", n, 10, 3), "1%") for n in (8, 10, 17)),
+            *(noisy_case(synthetic_case(name, d, 100 * d), noise) for name, d, noise in _NOISY),
+            *(noisy_case(fixed_case(f"bbob f{n} 10", 2000, public.bbob, "bbob", n, 10, 3), "1%") for n in (8, 10, 17)),
         ],
         MANUAL,
         peers_named("dd-CMA-ES", "SPSA"),

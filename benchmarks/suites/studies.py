@@ -5,10 +5,11 @@ from dataclasses import replace
 from benchmarks.meter import END
 from benchmarks.paper import functions as paper_functions
 from benchmarks.paper import solvers as paper
+from benchmarks.problems import tuning
 from benchmarks.solvers import hosts
 from benchmarks.solvers.catalogue import IN_NEVERGRAD, MANUAL, SAMPLER, Solver, peers_named, with_library
 from benchmarks.solvers.lel import Schedule, ablations, lel
-from benchmarks.suites.suite import SOLVED, Case, Suite, case_with_outputs, synthetic_case
+from benchmarks.suites.suite import SOLVED, Case, Suite, case_with_outputs, noisy_case, synthetic_case
 
 
 def _paper_case(name: str, budget: int) -> Case:
@@ -22,6 +23,16 @@ _ABLATED = (
     *(("blocks", 48, 9000), ("weak links", 96, 14_000), ("windows", 96, 12_000), ("grid", 48, 4500)),
     *(("block Rastrigin", 48, 4500), ("block wells", 48, 8000)),
 )
+_SWITCHED = {name: with_library(lel, method=settings) for name, settings in ablations().items()}
+# These searches take part only on one kind of problem, so each is switched off there alone.
+_SPECIALISTS = {
+    "outputs=False": [replace(case_with_outputs("grid", 48, 4500), name="grid 48, residuals", seeds=range(3))],
+    "regression=False": [noisy_case(synthetic_case("grid", 48, 4800), "1%")],
+    "totals=False": [synthetic_case(name, 64, 10_000, 3) for name in ("grid and total", "grid and kinked total")],
+    "surrogate=False": [
+        Case(name, lambda seed, build=build: build(), 30, range(8)) for name, build in tuning.STUDIES.items()
+    ],
+}
 _SCHEDULES = {
     "one at a time": Schedule(),
     "batches of 16": Schedule(batch=16),
@@ -36,7 +47,14 @@ STUDIES = {
         [synthetic_case(name, d, budget, 3) for name, d, budget in _ABLATED],
         MANUAL
         | {"true graph": with_library(lel, true_graph=True)}
-        | {name: with_library(lel, method=settings) for name, settings in ablations().items()},
+        | {name: solver for name, solver in _SWITCHED.items() if name not in (*_SPECIALISTS, "queue=False")},
+        target=SOLVED,
+        shares=END,
+    ),
+    "searches": Suite(
+        [replace(case, only=("LEL", name)) for name in _SWITCHED for case in _SPECIALISTS.get(name, ())],
+        MANUAL | {name: solver for name, solver in _SWITCHED.items() if name in _SPECIALISTS},
+        modules=("sklearn",),
         target=SOLVED,
         shares=END,
     ),
@@ -75,6 +93,11 @@ STUDIES = {
         ],
         MANUAL | SAMPLER | IN_NEVERGRAD,
         peers_named("sep-CMA-ES", "CMA-ES", "RandomSampler", "CmaEsSampler", "RandomSearch", "CMA"),
+        shares=END,
+    ),
+    "storage": Suite(
+        [synthetic_case("banded", 16, 800)],
+        {f"{hosts.THREADS} samplers": with_library(hosts.in_optuna_threads, host=("optuna", "lel_optuna"))},
         shares=END,
     ),
     "scale": Suite(

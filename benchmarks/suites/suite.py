@@ -6,12 +6,18 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from benchmarks.meter import CURVE
-from benchmarks.problems.problem import Problem
+from benchmarks.problems.problem import Problem, with_noise
 from benchmarks.problems.synthetic import synthetic
 from benchmarks.solvers.catalogue import Solver
 from benchmarks.table import Job
 
 SOLVED = 1e-8
+NOISES = {
+    "0.1%": (0.001, 0.0),
+    "1%": (0.01, 0.0),
+    "10%": (0.1, 0.0),
+    "± 0.1": (0.0, 0.1),
+}  # a share of the gap, and a constant
 
 
 @dataclass(frozen=True)
@@ -61,3 +67,10 @@ def fixed_case(name: str, budget: int, build: Callable[..., Problem], *arguments
 
 def case_with_outputs(name: str, d: int, budget: int, form: Callable[[Problem], Problem] = lambda same: same) -> Case:
     return Case(f"{name} {d}", lambda seed: form(synthetic(name, d, "", seed, with_outputs=True)), budget)
+
+
+def noisy_case(case: Case, noise: str) -> Case:
+    def build(seed: int) -> Problem:
+        return with_noise(case.build(seed), *NOISES[noise], seed)
+
+    return Case(f"{case.name}, {noise}", build, case.budget, range(3))

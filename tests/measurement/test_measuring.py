@@ -79,6 +79,15 @@ def test_each_switch_of_the_default_method_is_ablated():
     assert not ablations()["scans=False"].scans
 
 
+def test_threads_that_share_a_study_are_metered_and_their_calls_counted():
+    meter = Meter(synthetic("sphere", 2, "", seed=0), 12)
+    with mock.patch.object(hosts, "THREADS", 3):
+        hosts.in_optuna_threads(meter, 0)
+    assert meter.evaluations == 12
+    assert meter.notes["reads"] >= 1
+    assert meter.notes["writes"] > 0
+
+
 def test_processes_that_share_a_study_are_metered_and_then_ended():
     meter = Meter(synthetic("sphere", 2, "", seed=0), 20)
     with mock.patch.object(hosts, "PROCESSES", 2), suppress(FinishedError):
