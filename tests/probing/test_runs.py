@@ -74,7 +74,7 @@ def test_a_dense_problem_is_recognised_from_a_sample():
     optimizer = run(lambda x: np.sum((root @ (x - SHIFT)) ** 2), 1200, target=1e-8)
     assert optimizer.best_value <= 1e-8
     assert optimizer.structure._findings.dense
-    assert spent(optimizer, "probing") < 3 * SIZE
+    assert spent(optimizer, "probing") < 3 * SIZE + 36  # with the screen for totals
 
 
 def test_an_interaction_that_only_acts_near_the_optimum_is_found_by_an_audit():

@@ -26,6 +26,7 @@ class Diagnosis:
         self.noise_dominated = False  # the noise is too strong for finite differences
         self.candidates = Candidates()
         self.rugged = False
+        self.kinked = False  # a descent has made its way along kinks
         self.blocked_turns = 0  # of the model search, by failures
         self.inseparable = False  # noise or a hidden constraint ties all variables together
         # The rest is the model search's account, and starts anew with each line.

@@ -7,6 +7,7 @@ import numpy as np
 from lel_plugins._methods.contract import Brief
 from lel_plugins._structure.evidence import WideDifferences
 from lel_plugins._structure.graph import empty_graph
+from lel_plugins._types import Indices
 
 # The separability test waits for one descent step: an evaluation a variable, and these for the start and the noise.
 PRELUDE = 10
@@ -30,12 +31,14 @@ class Linkage:
         size = brief.domain.dimension
         self.graph = empty_graph(size) if brief.graph is None else brief.graph
         self.settled = np.full(size, size == 1) if brief.settled is None else brief.settled.copy()
-        self.usable = bool(self.settled.all())  # whether the search may rely on the graph
+        self.totals = brief.totals  # as in `Findings`: the graph leaves out the pairs that only these couple
+        self.suspects: Indices | None = None  # there may be a total, and these are likely to be in it
+        self.usable = bool(self.settled.all()) and self.totals is None  # whether the search may rely on the graph
         self.dense = False
         self.differences: WideDifferences | None = None
         self.effects = np.full(size, np.nan)  # of each variable's latest wide step on the value, or of its group's
         self.stage = Stage.AUDIT if self.usable else Stage.SEPARABILITY
-        if brief.declared or not learn or size == 1:
+        if brief.declared or not learn or size == 1 or self.totals is not None:
             self.stage = Stage.FINISHED
         self.due = float(FIRST_AUDIT * size if self.usable else size + PRELUDE)  # of the next stage, in evaluations
         self.delay = 0

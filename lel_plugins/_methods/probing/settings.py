@@ -16,3 +16,4 @@ class ProbingSettings:
     scans: bool = True
     outputs: bool = True
     surrogate: bool = True
+    totals: bool = True

@@ -16,6 +16,7 @@ from lel_plugins._methods.probing.searches.model.search import ModelSearch
 from lel_plugins._methods.probing.searches.outputs.search import OutputSearch
 from lel_plugins._methods.probing.searches.regression.search import Regression
 from lel_plugins._methods.probing.searches.surrogate.search import SurrogateSearch
+from lel_plugins._methods.probing.searches.totals.search import TotalSearch
 
 TABLE: list[type[Activity]] = [
     SurrogateSearch,
@@ -26,6 +27,7 @@ TABLE: list[type[Activity]] = [
     noise_level.NoiseLevel,
     confirmation.Confirmation,
     ModelSearch,
+    TotalSearch,
     scans.Scans,
     restarts.Restarts,
     EvolutionStrategy,

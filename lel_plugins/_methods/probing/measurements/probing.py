@@ -22,6 +22,9 @@ logger = logging.getLogger(__name__)
 _FIRST_DESCENT = 9
 # A ring of this many variables is sampled for density; if all but one pair interact, the problem is dense.
 _SAMPLED_PAIRS = 10
+# A total is suspected if this many do, as half of all pairs do on its kink; or if more than this many variables have
+# this many partners each.
+_SUSPECT_PAIRS, _CROWD = 4, 12
 # Probing may take this share of the budget, which unless given is taken as this many evaluations a variable.
 _BUDGET_SHARE, _ASSUMED_BUDGET = 0.4, 150
 # It is stopped only if it would overrun that by this share.
@@ -146,6 +149,8 @@ class Probing(Activity):
     def _conclude_tests(self, ended: SetTests, evaluations: int) -> None:
         corners = ended.corners()
         significant, failed = mixed_differences(corners, self.tolerance)[1], not np.isfinite(corners).all()
+        if self.linkage.stage is Stage.SAMPLE and np.count_nonzero(significant) >= _SUSPECT_PAIRS:
+            self.linkage.suspects = np.concatenate([ended.sets[key] for key in ended.rows[significant, 3]])
         if self.linkage.stage is Stage.AUDIT:
             self._conclude_audit(ended, significant, evaluations)
         elif self.linkage.stage is Stage.LOCATE:
@@ -166,6 +171,7 @@ class Probing(Activity):
     def _conclude_bisection(self, bisection: Bisection, evaluations: int) -> None:
         self.linkage.graph, self.linkage.settled = self._including(bisection)
         self.linkage.differences = bisection.wide_differences()
+        self._suspect_total()
         for effects in (np.abs(self.linkage.differences.rises), bisection.dense.effects):
             np.copyto(self.linkage.effects, effects, where=np.isfinite(effects))
         self.linkage.dense = not bisection.done and bisection.mean_degree() > _MOST_PARTNERS
@@ -173,6 +179,8 @@ class Probing(Activity):
         # A graph that has served so far is only the better for more edges, even if some are still missing.
         self.linkage.usable = finished or (self.linkage.usable and not self.linkage.dense)
         self.linkage.stage = Stage.AUDIT if finished else Stage.FINISHED if self.linkage.dense else Stage.POSTPONED
+        if self.state.diagnosis.kinked:
+            self.refutations = 0  # each point shows other pairs, so repair upon repair would never end
         repaired = finished and self.refutations
         self.linkage.due = evaluations if repaired else max(LATER * evaluations, FIRST_AUDIT * self.size)
         outcome = "found" if finished else "fell back to a dense search at" if not self.linkage.usable else "paused at"
@@ -183,6 +191,7 @@ class Probing(Activity):
     def _conclude_audit(self, audit: SetTests, significant: Mask, evaluations: int) -> None:
         self.refutations = self.refutations + 1 if significant.any() else 0
         self.linkage.due = evaluations if self.refutations else LATER * evaluations
+        self._suspect_total()
         if self.refutations > _MOST_REPAIRS:
             logger.info("The graph keeps turning out incomplete; probing all variables again")
             self.linkage.stage, self.refutations = Stage.SAMPLE, 0
@@ -191,6 +200,11 @@ class Probing(Activity):
             logger.info("Found an interaction that the graph lacks; looking for it")
             _, first, second, _ = audit.rows[significant.argmax()]
             self._suspect(audit.sets[first], audit.sets[second])
+
+    def _suspect_total(self) -> None:
+        """One shows as many partners, or as an incomplete graph once the descent has reached its kink."""
+        if self.refutations or np.count_nonzero(np.diff(self.linkage.graph.indptr) >= _CROWD) > _CROWD:
+            self.linkage.suspects = np.arange(0)
 
     def _suspect(self, first: Indices, second: Indices) -> None:
         """The two sets interact. The larger is halved next, and the partners of the last pair are searched anew."""
@@ -202,7 +216,7 @@ class Probing(Activity):
     def _explain_density(self, sample: SetTests, significant: Mask) -> None:
         if self.state.merit.transform is None and (transform := find_transform(sample.corners(), self.tolerance)):
             logger.info("The objective is sparse under %s", transform)
-            self.state.merit.transform = transform
+            self.state.merit.transform, self.linkage.suspects = transform, None
             return
         logger.info("Nearly all sampled pairs interact; fell back to a dense search")
         first, second = np.array([sample.sets[key] for key in sample.rows[significant, 3]]).T

@@ -15,11 +15,11 @@ _STEPS = 3
 # A shorter component is always searched whole.
 _LEAST_DIVISIBLE = 24
 # A step of this share of the range is no mere slide into the nearest ripple.
-_LONG_STEP = 0.04
+LONG_STEP = 0.04
 # A stalled component is tried again once the noise has fallen by this factor.
 _QUIETER = 1e-3
 # On a rugged objective it gets this much of its weight.
-_RUGGED_WEIGHT = 0.2
+RUGGED_WEIGHT = 0.2
 
 
 class ModelSearch(Search):
@@ -65,7 +65,8 @@ class ModelSearch(Search):
             diagnosis.gain_rates[revived], self.stalled_at[revived] = np.inf, 0.0
 
     def weight(self, regime: Regime) -> float:
-        return regime.descending * (_RUGGED_WEIGHT if regime.rugged else 1.0)
+        applies = regime.descending and self.state.linkage.totals is None
+        return applies * (RUGGED_WEIGHT if regime.rugged else 1.0)
 
     def expected_rate(self) -> float:
         return float(self.state.diagnosis.gain_rates.max())
@@ -113,8 +114,9 @@ class ModelSearch(Search):
             rates[index], self.stalled_at[index] = 0.0, diagnosis.noise.at(descent.best.value)
         else:
             rates[index] = descent.last_gain / (len(descent.variables) + LINE_COST)
-        diagnosis.long_steps = bool(np.abs(descent.last_move / descent.model.width).max() > _LONG_STEP)
+        diagnosis.long_steps = bool(np.abs(descent.last_move / descent.model.width).max() > LONG_STEP)
         diagnosis.hessian_diagonal[descent.variables] = descent.model.hessian_diagonal
+        diagnosis.kinked |= descent.model.kinks.kinked and not descent.stalled
         diagnosis.note_descent(descent.blocked, descent.stalled)
         if not rates.any():
             diagnosis.doubt_noise(self.state.incumbent.value, even_round_off=True)
