@@ -183,7 +183,7 @@ def test_the_way_bounds_are_declared_makes_no_difference(make):
 def test_sigma_sets_the_scale_of_an_open_variable(make):
     optimizer = make(ng.p.Array(shape=(4,)).set_mutation(sigma=1e-6), budget=500)
     assert optimizer.minimize(lambda x: chain(1e6 * x)).loss < 1e-6
-    assert np.abs(drive(make(optimizer.parametrization), lambda x: 0.0, 30)).max() < 1e-3
+    assert np.abs(drive(make(optimizer.parametrization), lambda x: chain(1e6 * x), 30)).max() < 1e-3
 
 
 def test_an_infinite_bound_in_the_constructor(make):

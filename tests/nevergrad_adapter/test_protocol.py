@@ -43,7 +43,7 @@ def test_a_wrong_option_is_refused_at_once():
 def test_the_search_is_the_cores_own(make):
     optimizer = make(ng.p.Array(shape=(12,), lower=-5, upper=5), budget=400, seed=3)
     seed = np.random.RandomState(3).randint(2**32, dtype=np.uint32)
-    core = LEL([(-5, 5)] * 12, x0=np.zeros(12), budget=400, seed=seed)
+    core = LEL([(-5, 5)] * 12, budget=400, seed=seed)
     for value in drive(optimizer, chain, 400):
         np.testing.assert_array_equal(value, core.ask())
         core.tell(value, chain(value))

@@ -34,6 +34,8 @@ _SAME_CURVATURE = 0.3
 # A change must exceed this share of the value, and this many times the scatter or the rounding of the values.
 _LEAST_CHANGE, _NOISE_LEVELS = 1e-12, 5.0
 _REPEATS = 2
+# Around a start that fails, the search reaches this much further: across zero, if the scale came from its size.
+_WIDENING = 3.0
 # Over a scale the value changes by no more than this many times itself, and no less than the inverse.
 _MOST_CHANGE = 100.0
 # A scale spans the distance over which the variable gains as much as most do, and usually this many times that.
@@ -63,6 +65,9 @@ class ScaleProbe(Operator):
         self.ordinary = np.minimum(domain.stated_width, _ORDINARY_WIDTH / domain.unit)[variables]
         self.tiny = DWARFING * domain.scale[variables] < self.ordinary
         self.on_hilltop = np.zeros(size, dtype=bool)
+        self.safe_side = np.zeros(
+            size
+        )  # 1 or -1 once a step to the other side has failed, which then counts as a bound
         self.resolved = np.zeros(size, dtype=bool)
         self.largest_change = self.scatter = 0.0
         self.rounds = self.issued = 0
@@ -128,6 +133,8 @@ class ScaleProbe(Operator):
         """One step to either side, or at a bound two steps to the same side."""
         variables, here = self.variables[self.active], self.here[self.active]
         above, below = self.domain.high[variables] - here, here - self.domain.low[variables]
+        side = self.safe_side[self.active]
+        above, below = np.where(side < 0, 0.0, above), np.where(side > 0, 0.0, below)
         steps = np.minimum(self.steps[self.active], np.maximum(above, below) / 2)
         self.steps[self.active] = steps = np.maximum(steps, self.domain.shortest_step(here, variables))
         steps = np.where(above >= below, steps, -steps)
@@ -153,7 +160,9 @@ class ScaleProbe(Operator):
         checked = self.on_hilltop[active]
         hilltop = np.where(checked, repeated, self.tiny[active] & (curvatures < 0) & ~(short | failed))
         self.on_hilltop[active] = hilltop
-        long = ~(checked | hilltop) & (failed | (~short & (second > first) & ~repeated))
+        turned = ~checked & (moves[0] * moves[1] < 0) & (np.isfinite(values).sum(axis=0) == 1)
+        self.safe_side[active[turned]] = np.sign(np.where(np.isfinite(values[0]), moves[0], moves[1]))[turned]
+        long = ~(checked | hilltop | turned) & (failed | (~short & (second > first) & ~repeated))
         short &= ~checked
         self.too_short[active[short]], self.too_long[active[long]] = steps[short], steps[long]
         seen = ~(failed | short | checked)
@@ -161,7 +170,8 @@ class ScaleProbe(Operator):
         self.resolved[active[seen]] = True
         across = np.abs(slopes) * np.maximum(self.domain.scale[self.variables[active]], steps)
         self.largest_change = max(self.largest_change, float(across[seen & ~long].max(initial=0.0)))
-        self.active = active[((short | long) & self._correct_steps(short)) | (hilltop & ~checked)]
+        self.active = active[((short | long) & self._correct_steps(short)) | (hilltop & ~checked) | turned]
+        self.steps[active[turned]] = steps[turned]
         self.steps[self.on_hilltop] = self.ordinary[self.on_hilltop] / _CORRECTION
 
     def _least_change(self, values: Floats) -> float:
@@ -196,6 +206,7 @@ class Scales(Activity):
         self.first = bool(len(self.due))
         self.doubted = state.domain.level == 0
         self.checks = 0
+        self.widened = False
 
     def review(self) -> None:
         """A wrong scale may be why the descent has stalled, where a variable is tiny beside it or has hardly moved."""
@@ -215,12 +226,22 @@ class Scales(Activity):
         state.diagnosis.measuring = True
         return Job(self, ScaleProbe(state.domain, state.incumbent.base, self.due, state.rng))
 
+    def _widen_around_failure(self) -> Change | None:
+        """A start that fails is not right to within its own size, as the guessed scales assume."""
+        domain, variables = self.state.domain, self.due
+        if self.widened or not self.first:
+            return None
+        self.widened = True
+        width = np.minimum(_WIDENING * domain.width, domain.high - domain.low)[variables]
+        domain.rescale(variables, domain.start[variables], width, width)
+        return Change.SCALES
+
     def finish(self, job: Job) -> Change | None:
         probe, domain, variables = job.operator, self.state.domain, self.due
         assert isinstance(probe, ScaleProbe)
         self.state.diagnosis.measuring = False
         if probe.base.value == np.inf:
-            return None
+            return self._widen_around_failure()
         if self.first:
             self.state.linkage.postpone(job.evaluations)
             if self.state.incumbent.finder is probe:
