@@ -39,3 +39,15 @@ def test_a_branch_that_probing_never_saw_is_tuned_before_it_is_judged(seed):
 
     optimizer = LEL([(0, 3)] + [(0, 1)] * 8, x0=[0] + [0.3] * 8, categorical=[True] + [False] * 8, seed=seed)
     assert evaluations_until(optimizer, objective, 1e-6, 400) < 400
+
+
+def test_a_choice_nested_in_a_branch_is_tried_with_it():
+    def objective(x):
+        """The second branch wins only with its last choice, which has a variable of its own."""
+        if x[0] == 0:
+            return 1 + (x[2] - 0.4) ** 2
+        return (x[3] - 0.7) ** 2 + [2, 3, 4, 30 * (x[4] - 0.9) ** 2][int(x[1])]
+
+    kinds = [True, True, False, False, False]
+    optimizer = LEL([(0, 1), (0, 3)] + [(0, 1)] * 3, x0=[0, 0, 0.3, 0.3, 0.3], categorical=kinds, seed=0)
+    assert evaluations_until(optimizer, objective, 1e-6, 500) < 500

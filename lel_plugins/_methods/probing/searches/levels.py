@@ -4,10 +4,13 @@ Probing compares two levels of a variable, so the graph can lack the partners of
 branch of a conditional space. A try therefore first bisects for those, and then descends on all the partners.
 
 The passes over the levels are a race, as in successive halving (Jamieson and Talwalkar, 2016). In the first, each level
-gets one Newton step. In the second it goes on from there until it is decided. Later ones start it from elsewhere.
+gets one Newton step. In the second it goes on from there until it is decided, and pairs of levels are tried too.
+Later passes start each level from elsewhere.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -21,6 +24,8 @@ from lel_plugins._types import Floats, Indices
 
 # Of a variable with more levels than this, each pass tries a sample.
 _MOST_LEVELS = 32
+# Each pass after the first also tries at most so many pairs of levels.
+_MOST_NESTED = 12
 # So many passes start each level from the incumbent or from where its last try ended.
 _RACED_PASSES = 2
 # About the evaluations of a try on a handful of partners.
@@ -38,7 +43,7 @@ class Level:
     partners: Indices  # beyond those in the graph
     tuned: tuple[Indices, Floats] | None = None  # the variables of its latest try, and where they ended
     searched: bool = False  # for partners, as far as this pass needs
-    nested: tuple[int, float] | None = None  # an unordered partner that this pass changes too, and its value
+    nested: tuple[int, float] | None = None  # an unordered partner that changes too, and its value
 
     def applied_to(self, base: Base) -> Floats:
         point = base.moved(self.variable, self.value)
@@ -101,7 +106,8 @@ class Levels(Search):
         if (level := self._next_level()) is None:
             return None
         self.queue.remove(level)
-        job = self._try(level) if level.searched else self._partner_search(level)
+        complete = level.searched or len(self._variables(level)) == self.state.domain.dimension
+        job = self._try(level) if complete else self._partner_search(level)
         self.running[job] = level
         return job
 
@@ -139,17 +145,25 @@ class Levels(Search):
     def _begin_pass(self) -> None:
         domain, rng = self.state.domain, self.state.rng
         self.passes += 1
-        for variable in rng.permutation(self.tried).tolist():
-            for level in (self._level(variable, value) for value in domain.some_levels(variable, _MOST_LEVELS, rng)):
-                variables = self._variables(level)
-                others = variables[~self.state.graded[variables] & (variables != variable)]
-                level.nested = None
-                if self.passes > _RACED_PASSES and len(others):
-                    other = int(rng.choice(others))
-                    level.nested = other, domain.some_levels(other, 1, rng)[0]
-                news = level.nested is not None or (self.several[variable] and self.passes != _RACED_PASSES)
-                level.searched = not news or len(variables) == domain.dimension
-                self.queue.append(level)
+        levels = [
+            self._level(variable, value)
+            for variable in rng.permutation(self.tried).tolist()
+            for value in domain.some_levels(variable, _MOST_LEVELS, rng)
+        ]
+        for level in levels:
+            level.searched = not self.several[level.variable] or self.passes == _RACED_PASSES
+        self.queue = [*islice(self._nested(levels), _MOST_NESTED if self.passes > 1 else 0), *levels]
+
+    def _nested(self, levels: list[Level]) -> Iterator[Level]:
+        """Each rival level together with each other level of an unordered partner, such as a choice in its branch."""
+        state, x = self.state, self.state.incumbent.base.x
+        for level in (level for level in levels if level.value != x[level.variable]):
+            variables = self._variables(level)
+            others = variables[~state.graded[variables] & (variables != level.variable)]
+            for other in state.rng.permutation(others).tolist():
+                for value in state.domain.some_levels(other, _MOST_NESTED, state.rng):
+                    if value != x[other]:
+                        yield Level(level.variable, level.value, level.partners, level.tuned, nested=(other, value))
 
     def _partner_search(self, level: Level) -> Job:
         state, known = self.state, self._variables(level)
