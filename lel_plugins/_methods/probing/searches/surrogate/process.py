@@ -21,8 +21,9 @@ _NOISE, _NOISE_SPREAD = 0.02, 1.5
 _CATEGORICAL_LENGTH = 2.0
 # No parameter leaves its prior by more spreads than this, so the noise always keeps the kernel positive definite.
 _MOST_SPREADS = 3.0
-# One more result moves the best parameters little, so each fit takes only a few steps from the last.
-_FIT_STEPS = 3
+# One more result moves the best parameters little, so a fit goes on from the last: by the first number of steps, and
+# by one step once there are more results than the second.
+_FIT_STEPS, _MANY_RESULTS = 3, 30
 # A stride in a logarithm starts at the first, stays within the next two, and changes by the last two factors.
 _FIRST_STRIDE, _STRIDES, _TURNED, _KEPT_ON = 0.25, (1 / 32, 0.5), 0.5, 1.25
 # The score expected far from any result. Results gather where it is good, so elsewhere it is worse than their mean.
@@ -58,7 +59,7 @@ class Kernel:
     def fit(self, points: Floats, scores: Floats) -> None:
         """Rprop (Riedmiller and Braun, 1993). It reads only signs, so the last bits of a BLAS do not change a run."""
         reach = _MOST_SPREADS * self.spread
-        for _ in range(_FIT_STEPS):
+        for _ in range(1 if len(scores) > _MANY_RESULTS else _FIT_STEPS):
             signs = np.sign(self.gradient(points, scores).round(6))
             self.strides = np.clip(self.strides * np.where(signs * self.signs < 0, _TURNED, _KEPT_ON), *_STRIDES)
             self.logarithms = np.clip(self.logarithms + signs * self.strides, self.prior - reach, self.prior + reach)

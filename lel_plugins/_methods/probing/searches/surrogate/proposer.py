@@ -3,7 +3,7 @@
 import numpy as np
 
 from lel_plugins._domain import Domain
-from lel_plugins._methods.probing.searches.surrogate.acquisition import Level, most_promising
+from lel_plugins._methods.probing.searches.surrogate.acquisition import Focus, Level, most_promising
 from lel_plugins._methods.probing.searches.surrogate.process import Kernel
 from lel_plugins._methods.probing.searches.surrogate.region import MOST_LEVELS, STRATA, Region
 from lel_plugins._methods.probing.searches.surrogate.sample import Sample
@@ -15,7 +15,9 @@ _MOST_RESULTS, _MOST_PENDING = 100, 48
 # So few results say nothing about more variables than this, which only get a design.
 _MOST_MODELLED = 100
 # After this many results without a gain the best levels count as tuned, and this share of the proposals tries others.
-_TUNED_AFTER, _SHARE_OF_OTHERS = 8, 0.3
+_LEVELS_AFTER, _SHARE_OF_LEVELS = 8, 0.3
+# Likewise for other basins: their points' correlation with the best one is below a draw from this range.
+_BASINS_AFTER, _SHARE_OF_BASINS, _LIKENESS = 4, 0.5, (0.2, 0.7)
 
 
 class Proposer:
@@ -54,8 +56,7 @@ class Proposer:
         taken = np.array([*(sample.points or [domain.start]), *pending[-sample.capacity :]])
         point = None
         if self.kernel is not None and len(sample) >= STRATA and not self.busy and not sample.flat:
-            level = self._level_due(taken, rng)
-            point = most_promising(self.kernel, sample, taken[len(sample) :], region, level, rng)
+            point = most_promising(self.kernel, sample, taken[len(sample) :], region, self._focus(taken, rng), rng)
         return region.filling(taken, rng) if point is None else point
 
     def untried_levels(self, taken: Floats) -> list[Level]:
@@ -69,12 +70,18 @@ class Proposer:
             for value in self.domain.nth_level(np.arange(count), np.full(count, variable)).tolist()
         ]
 
-    def _level_due(self, taken: Floats, rng: np.random.Generator) -> Level | None:
-        """A level that is untried, or now and then the rival level that has failed least since its own last gain."""
+    def _focus(self, taken: Floats, rng: np.random.Generator) -> Focus:
+        """A level that is untried; or, once the best point is tuned, now and then a rival level or another basin."""
         if untried := self.untried_levels(taken):
-            return untried[rng.integers(len(untried))]
-        if self.sample.since_best < _TUNED_AFTER or rng.random() >= _SHARE_OF_OTHERS:
-            return None
+            return Focus(untried[rng.integers(len(untried))])
+        if self.sample.since_best >= _LEVELS_AFTER and self.level_counts and rng.random() < _SHARE_OF_LEVELS:
+            return Focus(self._rival_level(taken, rng))
+        if self.sample.since_best >= _BASINS_AFTER and rng.random() < _SHARE_OF_BASINS:
+            return Focus(likeness=rng.uniform(*_LIKENESS))
+        return Focus()
+
+    def _rival_level(self, taken: Floats, rng: np.random.Generator) -> Level:
+        """The one that has failed least often since its own best result."""
         order = self.sample.order()
 
         def failures(level: Level) -> int:
@@ -82,4 +89,5 @@ class Proposer:
             return int(np.count_nonzero(own[order[own[order].argmax()] :]))
 
         rivals = [level for level in self._levels() if level.value != taken[order[0], level.variable]]
-        return min((rivals[index] for index in rng.permutation(len(rivals))), key=failures, default=None)
+        shuffled: list[Level] = [rivals[index] for index in rng.permutation(len(rivals))]
+        return min(shuffled, key=failures)

@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 # The opening ends after this many results without a gain, or at the latest at this many results.
 _PATIENCE, _LONGEST_OPENING = 3, 24
 # Integers and levels are served poorly by the model search, so where there are some both are this many times more.
-_LONGER_IF_DISCRETE = 2
+_LONGER_IF_DISCRETE = 3
 # On a score that is not smooth it leads for this many results, within which the other searches hardly get going.
 _LEAD = 100
 # Around a user's start the radius begins at this, and grows by this factor with each result that gains nothing. It
