@@ -75,12 +75,15 @@ class Levels(Search):
             self.passes = 0  # that have begun
             self.queue: list[Level] = []
             self.running: dict[Job, Level] = {}
-        self.queue += [level for job, level in self.running.items() if job.operator.done]
-        self.running = {job: level for job, level in self.running.items() if not job.operator.done}
+
+    def survives(self, job: Job, change: Change) -> bool:
+        return not change.new_values if isinstance(job.operator, PartnerSearch) else super().survives(job, change)
 
     def review(self) -> None:
-        """A try is cheap only with the graph, so probing does not wait for a descent that has nothing left to gain."""
         state = self.state
+        for job in [job for job in self.running if job.operator.done]:
+            self.queue.append(self.running.pop(job))  # a change has voided it
+        # A try is cheap only with the graph, so probing does not wait for a descent that has nothing left to gain.
         if len(self.tried) and state.linkage.undecided and state.diagnosis.descents and state.regime().settled:
             state.linkage.due = min(state.linkage.due, state.evaluations)
 
