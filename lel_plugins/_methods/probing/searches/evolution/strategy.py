@@ -5,24 +5,22 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from lel_plugins._domain import Domain
+from lel_plugins._domain import UNIT_RANGE, Domain
 from lel_plugins._methods.probing.noise import Noise
 from lel_plugins._methods.probing.searches.evolution.distribution import Distribution
 from lel_plugins._types import Floats, Indices
 
 # Runs alternate between these first spreads, as shares of the range: one for the trend, one for the basin at hand.
 _WIDE, _NARROW = 0.2, 0.02
-# While the spreads exceed this share of the range, samples say little about the scales near the optimum, and scales
+# While the spreads exceed the narrow one, samples say little about the scales near the optimum, and scales
 # fixed too early lock a variable into a wrong basin. So they adapt at the first pace, and later at the second.
-_STILL_WIDE, _WIDE_PACE, _NARROW_PACE = 0.02, 0.1, 2.0
+_WIDE_PACE, _NARROW_PACE = 0.1, 2.0
 # The population doubles after each pair of runs, up to this factor.
 _MOST_GROWTH = 32
 # A run whose values spread over less than this share of their distance above the base has found a worse basin.
 _WORSE_BASIN = 3e-3
 # Narrower than this share of the range, or than this many times a discrete variable's floor, it has converged.
 _CONVERGED, _AT_THE_FLOOR = 1e-11, 1.5
-# The step size and the scales can drift in opposite directions; a run ends well before either overflows.
-_ADRIFT = 1e100
 # On a plateau, or where all evaluations fail, the spreads grow by this factor a generation, for this many.
 _PLATEAU_GROWTH, _PLATEAU_GENERATIONS = 1.5, 10
 # When values spread over fewer noise levels than this, ranks mean little: the spreads and the population grow.
@@ -89,7 +87,7 @@ class Strategy:
         outside = (samples - np.clip(samples, self.low, self.high)) / run.spreads
         penalty = np.sum(outside**2, axis=1) / math.sqrt(len(self.variables))
         run.update(samples[np.lexsort((penalty, values + spread * penalty))], _WIDE_PACE if self.wide else _NARROW_PACE)
-        self.wide = bool(np.median(run.spreads / self.width) > _STILL_WIDE)
+        self.wide = bool(np.median(run.spreads / self.width) > _NARROW)
 
         flat = not len(finite) or (len(finite) > 1 and finite[0] == finite[len(finite) // 2])
         lost = not flat and noise.random and spread < _NOISE_DOMINATED * noise.at(finite[len(finite) // 2])
@@ -115,5 +113,6 @@ class Strategy:
         converged = np.all(
             run.spreads <= np.maximum(_CONVERGED * self.width, _AT_THE_FLOOR * self.least_spreads(run.mean))
         )
-        sound = np.isfinite(run.mean).all() and (run.spreads > 0).all() and 1 / _ADRIFT < run.step_size < _ADRIFT
+        # The step size and the scales can drift in opposite directions; a run ends well before either overflows.
+        sound = np.isfinite(run.mean).all() and (run.spreads > 0).all() and 1 / UNIT_RANGE < run.step_size < UNIT_RANGE
         return bool(converged or not sound or self.flat_generations > _PLATEAU_GENERATIONS)

@@ -16,9 +16,10 @@ from lel_plugins._methods.probing.searches.regression.least_squares import Equat
 from lel_plugins._methods.probing.searches.regression.width import Width
 from lel_plugins._types import Floats, Indices
 
-# Of the first round's samples.
-_FIRST_SPREAD = 0.05
-# The first round moves one variable at a time, by this many spreads, since their scales may be far apart.
+# The first spread of samples that move all variables, and the widest. One block of many needs more to be seen.
+_FIRST_SPREAD, WIDEST = 0.05, 0.2
+# The first round moves one variable at a time, by this many spreads, since their scales may be far apart. Among so
+# many variables that there are several blocks, one alone would be lost in the noise.
 _FIRST_MOVE = 2.5
 # The pairs beyond one a variable show the misfit: so many, and one more for this many variables.
 _EXTRA_PAIRS, _VARIABLES_PER_EXTRA = 4, 12
@@ -51,12 +52,14 @@ class Slopes:
 
 
 class Block:
-    def __init__(self, variables: Indices) -> None:
+    def __init__(self, variables: Indices, share: float) -> None:
+        """The block holds this `share` of all variables."""
         size = len(variables)
         self.variables = variables
         self.pairs = size + _EXTRA_PAIRS + size // _VARIABLES_PER_EXTRA
         self.hessian, self.width = Hessian(size), Width()
-        self.spreads = np.full(size, _FIRST_SPREAD)  # along the Hessian's axes
+        self.spreads = np.full(size, min(_FIRST_SPREAD / np.sqrt(share), WIDEST))  # along the Hessian's axes
+        self.alone = share == 1
         self.slopes: Slopes | None = None
 
     def gradient_at(self, x: Floats, weights: Floats) -> Floats:
@@ -90,7 +93,7 @@ class Block:
         """One round's moves, a row each."""
         size = len(self.variables)
         frame = np.linalg.qr(rng.standard_normal((self.pairs, size)))[0] * np.sqrt(self.pairs)
-        if self.slopes is None:
+        if self.slopes is None and self.alone:
             frame[:size] = np.sqrt(size) * np.eye(size)
             frame *= min(_FIRST_MOVE / np.sqrt(size), 1)
         moves = solve_triangular(whitening, frame.T).T

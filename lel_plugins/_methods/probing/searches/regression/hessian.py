@@ -25,6 +25,9 @@ _STANDARD_ERRORS = 1.5
 _CONDITION = 1e12
 # An edge is confirmed by two fits running that put it this many standard errors from 0.
 _CONFIRMING = 4.5
+# It is refuted by a fit that drops it or puts it within the first number of 0, where its old value would have
+# had the second.
+_REFUTING, _EXPECTED = 2.0, 3.0
 # A search for edges that changes little makes the next wait a round longer, up to this many.
 _LONGEST_WAIT = 3
 
@@ -38,6 +41,7 @@ class Hessian:
         self.given = self.pattern.copy()  # entries that are known from elsewhere, and never leave
         self.significant = np.zeros((size, size), dtype=bool)  # in the last fit
         self.confirmed = np.zeros((size, size))  # above the diagonal, each confirmed edge as last measured well
+        self.errors = np.zeros((size, size))  # of each entry, in the last fit that had it
         self.matrix = np.zeros((size, size))
         self.axes, self.curvatures = np.eye(size), np.ones(size)
         self.wait = self.waited = 0
@@ -93,7 +97,10 @@ class Hessian:
         # What a newer batch surely leaves unexplained holds for the older too, or they would outvote it.
         sure = np.sqrt((totals / (1 + 2 * np.sqrt(2 / freedoms)) - noises).clip(0)) * mirrored
         floors = np.maximum.accumulate(sure[::-1])[::-1]
-        misfits = np.maximum(np.sqrt((totals - noises).clip(0)), floors).clip(_LEAST_MISFIT)
+        # Less a standard error, since ageing would make a misfit that is mere luck discredit a sound batch.
+        misfits = np.maximum(np.sqrt((totals / (1 + np.sqrt(2 / freedoms)) - noises).clip(0)), floors).clip(
+            _LEAST_MISFIT
+        )
         for batch, misfit in zip(self.batches, misfits.tolist(), strict=True):
             batch.misfit = misfit
         return bool(np.abs(np.log(expected_errors(self.batches) / fit.errors)).max() > np.log(_REWEIGHED))
@@ -110,8 +117,10 @@ class Hessian:
         first, second = fit.entries
         sizes, errors = unit * np.abs(fit.coefficients), unit * fit.standard_errors()
         significant, before = (sizes > _CONFIRMING * errors) & (first != second), self.confirmed[first, second]
-        refuted = (2 * sizes < before) & (before - sizes > _CONFIRMING * errors) & ~significant
+        refuted = (sizes < _REFUTING * errors) & (before > _EXPECTED * errors)
         confirmed = significant & (self.significant[first, second] | (before > 0))
-        self.confirmed[first, second] = np.where(confirmed, sizes, np.where(refuted, 0.0, before))
+        self.confirmed[first, second] = np.where(confirmed, sizes, before * ~refuted)
+        self.errors[first, second] = errors
+        self.confirmed[~self.pattern & (self.confirmed > _EXPECTED * self.errors)] = 0.0
         self.significant[:] = False
         self.significant[first, second] = significant

@@ -14,7 +14,7 @@ from scipy.sparse import block_diag, csr_array
 from lel_plugins._domain import Domain
 from lel_plugins._methods.contract import Outcome
 from lel_plugins._methods.probing.noise_law import NoiseLaw
-from lel_plugins._methods.probing.searches.regression.block import Block, Pairs
+from lel_plugins._methods.probing.searches.regression.block import WIDEST, Block, Pairs
 from lel_plugins._methods.probing.searches.regression.constraints import Constraints
 from lel_plugins._methods.probing.searches.regression.step import damped_step, likeliest_signal
 from lel_plugins._structure.graph import graph_from_edges, subgraph
@@ -22,8 +22,8 @@ from lel_plugins._types import Floats, Indices, Mask, Sparse
 
 # Up to this many variables are one block. Beyond, blocks shrink in proportion, down to the second size.
 _LARGEST_BLOCK, _SMALLEST_BLOCK = 200, 40
-# As shares of the range: the first and the largest trust radius, and the widest spread of the samples.
-_FIRST_RADIUS, _LARGEST_RADIUS, _WIDEST = 0.25, 0.5, 0.2
+# As shares of the range: the first and the largest trust radius.
+_FIRST_RADIUS, _LARGEST_RADIUS = 0.25, 0.5
 # A spread of this many spacings of the floats is still taken exactly enough.
 _FLOATS_PER_SPREAD = 1e3
 # A step that was at least this share signal, and not noise, shows the curvature along it.
@@ -52,7 +52,7 @@ class Model:
         self.low, self.high = domain.low[variables] / self.unit, domain.high[variables] / self.unit
         size = max(_LARGEST_BLOCK**2 // max(len(variables), _LARGEST_BLOCK), _SMALLEST_BLOCK)
         places = np.array_split(np.arange(len(variables)), math.ceil(len(variables) / size))
-        self.blocks = [Block(members) for members in places]
+        self.blocks = [Block(members, len(members) / len(variables)) for members in places]
         self.move_to(point)
 
     def move_to(self, point: Floats) -> None:
@@ -155,7 +155,7 @@ class Model:
         bearable, least = _BEARABLE * min(gain, abs(value)) / len(self.blocks), self._least_spreads()
         for block in self.blocks:
             spreads = block.width.spreads(
-                block.hessian.curvatures, self.law, value, bearable, self.resting, _WIDEST * self.range
+                block.hessian.curvatures, self.law, value, bearable, self.resting, WIDEST * self.range
             )
             block.spreads = np.maximum(spreads, np.sqrt(least[block.variables] ** 2 @ block.hessian.axes**2))
 

@@ -18,6 +18,8 @@ _CLASSES = 5
 _VARIABLES_PER_EDGE = 8
 # Each pass examines this many candidates a variable, and the second number besides.
 _CANDIDATES, _MORE_CANDIDATES = 2, 20
+# It also examines this many a variable among the pairs that share a partner.
+_NEARBY = 6
 # The unknowns may use up this share of the equations. More than the second number would make a fit too slow.
 _FILL, MOST_ENTRIES = 0.7, 900
 # Where less than this share of a feature is new, round-off decides its score.
@@ -55,7 +57,11 @@ def _candidates(fit: Fit, pattern: Mask, limits: Floats) -> Indices:
     pulls = (fit.left * fit.centred(fit.residuals.copy())) @ fit.right.T
     norms = np.square(fit.left) @ np.square(fit.right).T
     promise = (pulls + pulls.T) ** 2 / (norms + norms.T) - limits
-    return np.take(absent, np.argsort(-promise[*absent])[: _CANDIDATES * len(pattern) + _MORE_CANDIDATES], axis=1)
+    absent = np.take(absent, np.argsort(-promise[*absent]), axis=1)
+    # A false edge can stand in for a true one beside it, which then hardly shows in the residuals.
+    nearby = (pattern.astype(float) @ pattern)[*absent] > 0
+    best = np.arange(len(nearby)) < _CANDIDATES * len(pattern) + _MORE_CANDIDATES
+    return np.compress(best | (nearby & (np.cumsum(nearby) <= _NEARBY * len(pattern))), absent, axis=1)
 
 
 def _entering(fit: Fit, candidates: Indices, thresholds: Floats, variance: float, freedom: float) -> Indices:
