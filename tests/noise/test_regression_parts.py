@@ -87,3 +87,10 @@ def test_many_variables_are_modelled_in_small_blocks():
         probe.round.take(probe.key, value, Outcome(value))
     assert max(len(block.variables) for block in model.blocks) <= 50
     assert np.sum(model.point(model.position) ** 2) < 0.05 * 250
+
+
+def test_noise_seen_at_one_value_is_not_promised_to_shrink_below_it():
+    law = NoiseLaw()
+    law.add(100 + np.random.default_rng(0).normal(size=30))
+    assert law.at(1.0) < 0.1
+    assert law.at_most(1.0) == pytest.approx(1.0, rel=0.3)

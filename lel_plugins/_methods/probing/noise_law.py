@@ -24,6 +24,7 @@ _TINY = 1e-150
 class NoiseLaw:
     def __init__(self) -> None:
         self.absolute, self.relative = 0.0, _ROUND_OFF
+        self.least_size = 0.0
         self.contrasts: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)  # a value's size, and one draw of noise
 
     @property
@@ -32,6 +33,10 @@ class NoiseLaw:
 
     def at(self, value: Floats | float) -> Floats:
         return np.asarray(np.hypot(max(self.absolute, _TINY), self.relative * value))
+
+    def at_most(self, value: float) -> float:
+        """Without assuming that the noise goes on shrinking below the values at which it was seen."""
+        return float(self.at(max(abs(value), self.least_size)))
 
     def add(self, repeats: Floats) -> None:
         """Take in the values of one point. Helmert's contrasts turn n of them into n - 1 independent draws."""
@@ -46,6 +51,7 @@ class NoiseLaw:
         """Take in independent draws of the noise at values of this size."""
         self.contrasts.extend((size, draw) for draw in draws.tolist())
         sizes, draws = np.array(self.contrasts).T
+        self.least_size = float(sizes.min())
         if not draws.any():
             return
         crossovers = np.geomspace(max(sizes.min() / _BEYOND, _TINY), max(sizes.max() * _BEYOND, _TINY), _CROSSOVERS)

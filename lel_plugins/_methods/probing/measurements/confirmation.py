@@ -69,7 +69,8 @@ class Confirmation(Activity):
         """A result that is too good for luck leads until it has been evaluated again."""
         diagnosis = self.state.diagnosis
         if diagnosis.noise_dominated and not isinstance(finder, Checks):
-            candidates, seen = diagnosis.candidates, Candidate(point, outcome.value, diagnosis.noise.at(outcome.value))
+            candidates = diagnosis.candidates
+            seen = Candidate(point, outcome.value, diagnosis.noise.law.at_most(outcome.value))
             if seen.beats(candidates.leader()) and self.state.brief.feasibility.is_feasible(outcome):
                 candidates.best_seen = seen
                 seen.propose(point)
@@ -104,4 +105,4 @@ class Confirmation(Activity):
         # While each step gains far more than the noise, luck has little part in which point is best.
         as_told = state.merit.lagrangian is None and state.merit.transform is None
         faint = diagnosis.noise.law.known and best.value < math.inf
-        return Estimate(best.x, best.value, diagnosis.noise.at(best.value)) if faint and as_told else None
+        return Estimate(best.x, best.value, diagnosis.noise.law.at_most(best.value)) if faint and as_told else None
