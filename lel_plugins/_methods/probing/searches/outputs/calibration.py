@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lel_plugins._methods.probing.searches.outputs.sampling import EXACT_STEP, Sample, Sampler
+from lel_plugins._methods.probing.searches.outputs.sampling import EXACT_STEP, Noise, Sample, Sampler
 from lel_plugins._operator import Operator, Probe, Round
 from lel_plugins._types import Floats
 
@@ -22,6 +22,8 @@ _ACCURATE, _USELESS = 1e-4, 0.1
 LONGEST_STEP = 1e-2
 # A step is lengthened by a factor in this range, if at all. The largest is for a difference that is all error.
 _LEAST_GROWTH, _MOST_GROWTH = 3.0, 300.0
+# It takes this many outputs to tell relative from fixed noise, and their shares must vary this much less than it does.
+_COMPARABLE, _CLEARLY = 8, 0.7
 
 
 class Accuracy(NamedTuple):
@@ -39,6 +41,7 @@ class Calibration(Operator):
         self.sampler, self.base, self.spread = sampler, base, spread
         self.accuracy: Accuracy | None = None
         self.responsive = 0  # the most parts that were seen to change at any one step
+        self.errors: list[Floats] = []  # at each step tried
         self._try(sampler.step)
 
     def offer(self) -> Probe | None:
@@ -70,6 +73,7 @@ class Calibration(Operator):
         ahead, behind = (np.array([results[2 * pair + side] for pair in pairs]) - self.base.outputs for side in (0, 1))
         first = np.sqrt(np.mean((ahead - behind) ** 2, axis=0)) / 2
         errors = np.sqrt(np.mean((ahead + behind) ** 2, axis=0) / 3)
+        self.errors.append(errors)
         part, changed = self.sampler.layout.part, (first > 0) | (errors > 0)
         ratios = errors / np.maximum(first, errors)
         typical = [np.quantile(ratios[changed & (part == each)], 0.75) for each in np.unique(part[changed])]
@@ -97,4 +101,19 @@ class Calibration(Operator):
         if self.accuracy is None or self.accuracy.relative_error > _USELESS:
             self.accuracy = None
         elif self.accuracy.step > EXACT_STEP:
-            self.sampler.step, self.sampler.noise = self.accuracy.step, self.accuracy.errors / math.sqrt(2)
+            self.sampler.step, self.sampler.noise = self.accuracy.step, self._noise(self.accuracy.errors / math.sqrt(2))
+
+    def _noise(self, deviations: Floats) -> Noise:
+        """In a part whose larger outputs are the noisier ones, the noise is taken to be a share of each output.
+
+        That is judged at the shortest step that shows the noise, since truncation too grows with the output.
+        """
+        part, sizes = self.sampler.layout.part, np.abs(self.base.outputs)
+        fixed, relative = deviations.copy(), np.zeros(len(part))
+        for each in np.unique(part):
+            rows = (part == each) & (deviations > 0) & (sizes > 0)
+            errors = next(errors for errors in self.errors if 2 * np.count_nonzero(errors[rows]) >= rows.sum())
+            rows &= errors > 0
+            if rows.sum() >= _COMPARABLE and np.log(errors / sizes)[rows].std() < _CLEARLY * np.log(errors[rows]).std():
+                fixed[part == each], relative[part == each] = 0.0, np.quantile((deviations / sizes)[rows], 0.75)
+        return Noise(fixed, relative)

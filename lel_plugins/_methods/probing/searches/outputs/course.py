@@ -13,13 +13,12 @@ from lel_plugins._methods.probing.searches.outputs.layout import Layout
 from lel_plugins._methods.probing.searches.outputs.local import LocalSearch
 from lel_plugins._methods.probing.searches.outputs.model import Model
 from lel_plugins._methods.probing.searches.outputs.sampling import Sample, Sampler
+from lel_plugins._methods.probing.searches.outputs.survey import FEW_VARIABLES
 from lel_plugins._methods.probing.state import State
 from lel_plugins._types import Floats, Mask
 
 logger = logging.getLogger(__name__)
 
-# A fit of so few variables is taken as dense, since learning its pattern would cost more than it could save.
-_FEW_VARIABLES = 12
 # A turn lasts this many Jacobians, and this many evaluations more.
 _TURN_JACOBIANS, _TURN_EVALUATIONS = 3, 40
 # A turn is slow if it improves neither the objective nor the violation by this share. The search gives up its
@@ -136,7 +135,7 @@ class Course:
 
     def _assumed_model(self, sampler: Sampler) -> Model | None:
         pattern = linking.stacked(self.layout, self.state.brief.reads, sampler.variables)
-        if pattern is None and self.layout.least_squares and sampler.size <= _FEW_VARIABLES:
+        if pattern is None and self.layout.least_squares and sampler.size <= FEW_VARIABLES:
             pattern = csr_array(np.ones((self.layout.size, sampler.size)))
         return None if pattern is None else Model(sampler, pattern)
 

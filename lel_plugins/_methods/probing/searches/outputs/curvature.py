@@ -77,9 +77,14 @@ class SharedCurvature:
     """The Hessian of a weighted sum of dense outputs."""
 
     def __init__(self, entries: int) -> None:
+        self.stretch = 1.0  # a factor on the whole, from the values seen since the last pair
         self.pairs: deque[tuple[Floats, Sparse]] = deque(
             maxlen=min(max(_MOST_NUMBERS // max(entries, 1), 1), _MOST_PAIRS)
         )
+
+    def add(self, step: Floats, changes: Sparse) -> None:
+        self.pairs.append((step, changes))
+        self.stretch = 1.0
 
     def weighted_sum(self, weights: Floats, scale: Floats) -> Sparse:
         """Positive definite unless the outputs are linear; in units of `scale`."""

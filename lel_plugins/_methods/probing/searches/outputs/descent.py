@@ -14,21 +14,25 @@ from lel_plugins._methods.probing.searches.outputs.sampling import Sample
 from lel_plugins._methods.probing.searches.outputs.sqp import ConstrainedStepper
 from lel_plugins._methods.probing.searches.outputs.steps import Step, Stepper
 from lel_plugins._operator import Operator, Probe, Round
-from lel_plugins._types import Floats, Indices, Mask
+from lel_plugins._types import Floats, Indices, Mask, Sparse
 
 # The ratios of gain to prediction below which a radius shrinks, and above which it grows.
 _POOR, _GOOD = 0.25, 0.7
 # A radius shrinks to between these shares of the step. It grows to twice the step, and stays within the last factor.
 _SHRINKING, _MOST_SPARE = (0.2, 0.5), 100.0
+# It grows by this factor instead if the ratio was this near to 1.
+_LEAP, _EXACT = 4.0, 0.05
 # A block has converged when its next gain is within this many rounding errors of its outputs, or when its step is
-# this many times the square of the difference step, which is the relative error of the outputs.
-_ERRORS, _SHORTEST = 10.0, 100.0
+# within this many times the relative error of its difference steps.
+_ERRORS, _SHORTEST = 10.0, 10.0
+# It has also converged when a step of less than this many difference steps fails: its slopes are no better than that.
+_RESOLVED = 2.0
 # A smooth function seldom defeats a fresh model at a step this short.
 _KINK_STEP = 1e-4
 
 
 class Descent(Operator):
-    """Ends when all blocks have converged, or early with the `mismatched` rows of a failed audit.
+    """Ends when all blocks have converged, or early with the `mismatched` rows of an audit or a `pruned` pattern.
 
     While `pausing` is set it begins no new step, and is `paused` once nothing is out.
     """
@@ -48,6 +52,7 @@ class Descent(Operator):
         self.pieced = False  # `at` was put together from several trials, and has not been evaluated
         self.pausing = self.paused = False
         self.kinks = 0
+        self.pruned: Sparse | None = None
         self.mismatched: Indices = np.zeros(0, dtype=np.intp)
 
     def offer(self) -> Probe | None:
@@ -93,25 +98,41 @@ class Descent(Operator):
         self.measurement = None
         if isinstance(measurement, Differences):
             self.mismatched = measurement.mismatched
-            self.done = bool(len(self.mismatched)) or not measurement.succeeded
+            if self.model.provisional.any() and measurement.tier is self.model.whole:
+                self.pruned = self.model.pruned(self.at, measurement.steps)
+            self.done = bool(len(self.mismatched)) or self.pruned is not None or not measurement.succeeded
 
     def _plan(self) -> None:
         model, at, pacing = self.model, self.at, self.pacing
+        if not self.radii.any():
+            self._conclude()
+            return
+        if model.whole.fresh and not model.sampler.corrected and model.sampler.widen(model.effects()):
+            self.measure(model.whole, audit=True)
+            return
         if not pacing.may_step():
             self.measure(model.narrow)
             return
         step = self.stepper.plan(at, self.radii)
         floor = _ERRORS * model.block_sums(np.abs(self.stepper.weights) * model.rounding(at))
         moving = (step.predicted > floor) | self.stepper.must_restore(at)
-        moving &= step.lengths > min(_SHORTEST * model.sampler.step, 0.01) * model.sampler.step
+        moving &= step.lengths > _SHORTEST * model.sampler.step * self._resolution()
         if (tier := pacing.tier_to_measure(at, float(step.predicted[moving].sum()), bool(moving.any()))) is not None:
             self.measure(tier)
         elif moving.any():
             self.radii = self.radii * (moving | (not model.whole.fresh))
             self.step = step._replace(predicted=step.predicted * moving, lengths=step.lengths * moving)
             self.pending, self.trials = np.where(moving[model.blocks], step.x, at.x), []
-        elif pacing.unaudited:
-            self.measure(model.narrow, audit=True)
+        else:
+            self._conclude()
+
+    def _resolution(self) -> Floats:
+        """The length of each block's difference steps."""
+        return self.stepper.lengths(self.model.difference_steps(self.at))
+
+    def _conclude(self) -> None:
+        if self.pacing.unaudited:
+            self.measure(self.model.narrow, audit=True)
         else:
             self.done = True
 
@@ -135,12 +156,10 @@ class Descent(Operator):
         end = model.piece_together([at, *trials], np.where(accepted, 1 + scores.argmax(axis=0), 0))
         gains = np.where(accepted, stepper.gains(at.outputs, end.outputs), stepper.gains(at.outputs, trials[0].outputs))
         ratios = np.where(step.predicted > 0, gains / step.predicted, np.sign(gains))
-        errors = np.abs(stepper.weights * model.misfit(at, trials[0]))
-        outdated = self.pacing.note_step(at, step, errors, gains * accepted, len(trials))
+        outdated = self.pacing.note_step(at, step, stepper.errors(at, trials[0]), gains * accepted, len(trials))
         self._resize(step, ratios, outdated)
+        stepper.review(at, trials[0])
         if accepted.any():
-            if model.narrow.fresh:
-                stepper.review(at, trials[0])
             model.move(at, end)
             self.at, self.pieced = end, not any(np.array_equal(end.x, trial.x) for trial in trials)
             if (ahead := self.ahead) is not None and ahead.is_half_out and np.array_equal(ahead.at.x, end.x):
@@ -158,8 +177,12 @@ class Descent(Operator):
         poor, good = tried & (ratios < _POOR), tried & (ratios > _GOOD)
         # The minimum of the parabola through the gain, were the model's slope right.
         shares = _SHRINKING[1] if outdated else np.clip(1 / (2 - np.minimum(ratios, 0.0)), *_SHRINKING)
-        grown = np.clip(self.radii, 2 * step.lengths, _MOST_SPARE * step.lengths)
+        grown = np.clip(
+            self.radii, np.where(np.abs(ratios - 1) < _EXACT, _LEAP, 2) * step.lengths, _MOST_SPARE * step.lengths
+        )
         self.radii = np.where(poor, shares * step.lengths, np.where(good, grown, self.radii))
         if not outdated:
+            if not self.stepper.must_restore(self.at):
+                self.radii[poor & (step.lengths < _RESOLVED * self._resolution())] = 0.0
             self.earned = self.radii
             self.kinks += bool((poor & (step.lengths < _KINK_STEP))[step.predicted.argmax()])

@@ -22,7 +22,11 @@ class Differences(Operator):
     """
 
     def __init__(self, model: Model, tier: Tier, at: Sample, audit: bool) -> None:
-        self.model, self.tier, self.at, self.auditing = model, tier, at, audit
+        self.model, self.tier, self.at = model, tier, at
+        self.testing = tier is not model.whole and bool(model.ridges.testable.any())
+        self.auditing = audit = audit or self.testing
+        self.moves: list[Floats] = []  # kept, with their changes, only to test the ridges
+        self.changes: list[Floats] = []
         self.steps = model.sampler.inward(at.x, model.difference_steps(at))
         self.slopes = np.full(len(model.slopes), np.nan)
         self.waiting = deque([*range(tier.cost), *[_AUDIT] * audit])
@@ -42,11 +46,17 @@ class Differences(Operator):
 
     def offer(self) -> Probe | None:
         for key, outputs in self.model.sampler.collect(self.round).items():
+            if self.testing and outputs is not None:
+                self.moves.append(self._move(key))
+                self.changes.append(outputs - self.at.outputs)
             if key == _AUDIT:
                 self.audited = outputs
             else:
                 self._take(key, outputs)
         if not (self.waiting or self.round.open or self.done):
+            if len(self.moves) > 1:
+                found = self.model.ridges.test(self.moves, np.array(self.changes), self.model.errors(self.at))
+                self.slopes = np.where(np.isnan(found), self.slopes, found)
             self.model.take(self.tier, self.at, self.slopes, self.steps)
             if self.audited is not None:
                 self._audit(self.audited - self.at.outputs)
@@ -59,9 +69,10 @@ class Differences(Operator):
         sampler, x, key = self.model.sampler, self.at.x, self.waiting.popleft()
         if key == _AUDIT:
             self.direction = sampler.inward(x, self.steps * sampler.random_factors())
-        return sampler.probe(
-            self.round, key, x + (self.direction if key == _AUDIT else self.steps * (self.tier.colours == key))
-        )
+        return sampler.probe(self.round, key, x + self._move(key))
+
+    def _move(self, key: int) -> Floats:
+        return self.direction if key == _AUDIT else self.steps * (self.tier.colours == key)
 
     def _take(self, colour: int, outputs: Floats | None) -> None:
         model, entries = self.model, self.tier.entries_of(colour)

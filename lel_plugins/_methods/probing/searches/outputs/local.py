@@ -91,7 +91,9 @@ class LocalSearch(Operator):
         rows, self.finishing = descent.mismatched, not len(descent.mismatched)
         if descent.pieced:
             self.unevaluated = descent.at.x
-        if len(rows):
+        if descent.pruned is not None:
+            self.model, self.stage, self.finishing = Model(self.sampler, descent.pruned), None, False
+        elif len(rows):
             self.stage = Survey(self.sampler, descent.at, rows[descent.model.widths[rows] < self.sampler.size])
             self.suspects, self.step_before = rows, self.sampler.step
 
@@ -105,16 +107,17 @@ class LocalSearch(Operator):
                 model.whole, survey.base, np.where(survey.unmeasured[model.rows], np.nan, survey.jacobian.data)
             )
             model.slopes[:], model.whole.fresh = survey.jacobian.data, not survey.unmeasured.any()
+            model.provisional = survey.unmeasured
             self.stage = Descent(model, survey.base, np.ones(model.block_count, dtype=bool))
         else:
-            self._extend(self.model, survey.jacobian)
+            self._extend(self.model, survey, survey.jacobian)
 
-    def _extend(self, model: Model, found: Sparse) -> None:
+    def _extend(self, model: Model, survey: Survey, found: Sparse) -> None:
         found.data[:] = 1.0
         pattern = csr_array(model.pattern + found)
         if pattern.nnz > model.pattern.nnz:
             self.model, self.moving = Model(self.sampler, pattern), None
-            self.model.excused = model.excused
+            self.model.excused, self.model.provisional = model.excused, model.provisional | survey.unmeasured
         elif self.sampler.step == self.step_before:
             self.fruitless += 1
             model.excused[self.suspects if self.fruitless < _MOST_FRUITLESS else slice(None)] = True

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from lel_plugins._methods.probing.searches.outputs.colouring import colour
 from lel_plugins._methods.probing.searches.outputs.curvature import Elements, SharedCurvature
+from lel_plugins._methods.probing.searches.outputs.ridges import Ridges
 from lel_plugins._methods.probing.searches.outputs.sampling import EPSILON, Sample, Sampler
 from lel_plugins._structure.graph import graph_from_edges
 from lel_plugins._types import Floats, Indices, Mask, Sparse
@@ -49,6 +50,7 @@ class Model:
         self.pattern.data[:] = 1.0
         widths = self.widths = np.diff(pattern.indptr)
         self.excused = np.zeros(layout.size, dtype=bool)  # from audits, which they fail for no cause that was found
+        self.provisional = np.zeros(layout.size, dtype=bool)  # taken as full until they have been measured
         # One number for each entry of the pattern.
         self.rows: Indices = np.repeat(np.arange(layout.size), widths)
         self.columns: Indices = self.pattern.indices.astype(np.intp)
@@ -66,9 +68,14 @@ class Model:
         while np.sum(widths[own].astype(float) ** 2) > _MOST_NUMBERS:
             own &= widths < widths[own].max()
         self.elements = Elements(self.pattern, own)
-        self.sharing: Mask = ~own & ~layout.squared
+        self.ridges = Ridges(self.rows, self.columns, self.wide & ~own & (self.narrow is not self.whole))
         self.shared = SharedCurvature(int(widths[self.sharing].sum()))
         self.block_count, self.row_blocks, self.blocks = self._blocks()
+
+    @property
+    def sharing(self) -> Mask:
+        """The rows that share one Hessian."""
+        return ~(self.elements.owning | self.ridges.confirmed | self.sampler.layout.squared)
 
     def matrix(self, entries: Floats) -> Sparse:
         return csr_array((entries, self.pattern.indices, self.pattern.indptr), shape=self.pattern.shape, copy=True)
@@ -88,7 +95,11 @@ class Model:
 
     def bend(self, step: Floats) -> Floats:
         """What the curvature of each row adds to `change`."""
-        return self.row_sums(self.elements.times(step[self.columns]) * step[self.columns]) / 2
+        return self.row_sums(self.turn(step) * step[self.columns]) / 2
+
+    def turn(self, step: Floats) -> Floats:
+        """What the curvature of each row adds to its slopes."""
+        return self.elements.times(step[self.columns]) + self.ridges.times(step[self.columns])
 
     def misfit(self, start: Sample, end: Sample) -> Floats:
         """What the model, which stands at `start`, misses of the outputs at `end`."""
@@ -103,7 +114,7 @@ class Model:
         return EPSILON * self.magnitudes(at)
 
     def errors(self, at: Sample) -> Floats:
-        return self.rounding(at) + self.sampler.noise
+        return self.rounding(at) + self.sampler.noise.at(at.outputs)
 
     def piece_together(self, samples: list[Sample], choices: Indices) -> Sample:
         """Each block as it is in the sample that `choices` names for it."""
@@ -112,13 +123,11 @@ class Model:
         return Sample(x, outputs)
 
     def difference_steps(self, at: Sample) -> Floats:
-        """Shorter for a variable that changes the outputs by their own size within a part of its scale."""
-        sampler = self.sampler
-        lengths = sampler.scales_at(at.x)
-        if not sampler.noisy:
-            slopes = np.abs(self.slopes)
-            natural = self.column_sums(slopes * self.magnitudes(at)[self.rows]) / self.column_sums(slopes**2)
-            lengths = np.fmax(np.fmin(natural, lengths), _LEAST_LENGTH * lengths)
+        """Shorter for a variable whose slopes stand out from the errors of the outputs on less than the usual step."""
+        sampler, slopes = self.sampler, np.abs(self.slopes)
+        blurs = self.column_sums(slopes * self.errors(at)[self.rows]) / self.column_sums(slopes**2)
+        scales = sampler.scales_at(at.x)
+        lengths = np.fmax(np.fmin(blurs / sampler.step**2, scales), _LEAST_LENGTH * scales)
         return np.maximum(sampler.step * lengths, sampler.shortest(at.x))
 
     def take(self, tier: Tier, at: Sample, slopes: Floats, steps: Floats) -> None:
@@ -129,13 +138,14 @@ class Model:
         far = self.row_sums(1.0 * (np.abs(moves) > _STEPS_APART * lengths)) > 0
         paired = (far & ~np.isnan(self.row_sums(changes)))[self.rows]
         errors = 4 * self.errors(at)[self.rows] / lengths + 10 * self.sampler.step * np.abs(slopes)
-        self.elements.update(np.where(paired, moves, 0.0), np.where(paired, changes, 0.0), errors)
+        for curvature in (self.elements, self.ridges):
+            curvature.update(np.where(paired, moves, 0.0), np.where(paired, changes, 0.0), errors)
         if (shared := paired & self.sharing[self.rows]).any():
             move = np.zeros(len(at.x))
             move[self.columns[shared]] = moves[shared]
             change = self.matrix(np.where(shared & (np.abs(changes) > errors), changes, 0.0))
             change.eliminate_zeros()
-            self.shared.pairs.append((move, change.copy()))
+            self.shared.add(move, change.copy())
         self.take_exactly(tier, at, slopes)
 
     def take_exactly(self, tier: Tier, at: Sample, slopes: Floats) -> None:
@@ -145,7 +155,24 @@ class Model:
         self.measured_at[known] = at.x[self.columns[known]]
         self.seen |= known & (slopes != 0)
         self.steepest = np.maximum(self.steepest, self.row_norms(self.sampler.scales_at(at.x)))
-        tier.fresh = self.narrow.fresh = True
+        self.ridges.aim(slopes)
+        self.narrow.fresh = True
+        self.whole.fresh |= tier is self.whole or bool(known[self.wide[self.rows]].all())
+
+    def pruned(self, at: Sample, steps: Floats) -> Sparse | None:
+        """The pattern without the entries that provisional rows have turned out not to have, if those are most."""
+        flat = np.abs(self.measured * steps[self.columns]) <= 4 * self.sampler.noise.at(at.outputs)[self.rows]
+        sparse = self.provisional & (2 * self.row_sums(1.0 * flat) > self.widths)
+        self.provisional[:] = False
+        pattern = self.matrix(1.0 - (flat & sparse[self.rows]))
+        pattern.eliminate_zeros()
+        return pattern if sparse.any() else None
+
+    def effects(self) -> Floats:
+        """Each variable's largest share in the slopes of an output, over its scale."""
+        scale, effects = self.sampler.scale, np.zeros(self.sampler.size)
+        np.fmax.at(effects, self.columns, np.abs(self.slopes) * scale[self.columns] / self.row_norms(scale)[self.rows])
+        return effects
 
     def row_norms(self, scale: Floats) -> Floats:
         return np.sqrt(self.row_sums((self.slopes * scale[self.columns]) ** 2))
@@ -153,13 +180,14 @@ class Model:
     def slopes_after(self, start: Sample, end: Sample, slopes: Floats) -> Floats:
         """The `slopes` at `start`, carried to `end` and made to agree with the change of the outputs."""
         step = (end.x - start.x)[self.columns]
-        turn = self.elements.times(step)
+        turn = self.turn(end.x - start.x)
         misfit = end.outputs - start.outputs - self.row_sums((slopes + turn / 2) * step)
         misfit[np.abs(misfit) <= 4 * self.errors(end)] = 0.0
         direction = step / self.sampler.scales_at(start.x)[self.columns] ** 2
+        direction = np.where(self.ridges.confirmed[self.rows], self.ridges.axes, direction)
         lengths = self.row_sums(direction * step)
         # A dense term's misfit is curvature, which changes the slope at the far end by twice the mean.
-        share = np.where(lengths > 0, misfit / lengths, 0.0) * np.where(
+        share = np.where(lengths != 0, misfit / lengths, 0.0) * np.where(
             self.sharing & ~self.sampler.layout.constraint, 2, 1
         )
         return np.asarray(slopes + turn + share[self.rows] * direction)
@@ -171,7 +199,7 @@ class Model:
     def forget_position(self) -> None:
         """Before a jump: slopes from here would say nothing about the curvature there."""
         self.measured[:] = np.nan
-        self.shared.pairs.clear()
+        self.shared = SharedCurvature(int(self.widths[self.sharing].sum()))
         self.whole.fresh = self.narrow.fresh = False
         for hessians in self.elements.hessians:
             hessians[:] = 0.0

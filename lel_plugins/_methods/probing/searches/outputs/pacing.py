@@ -53,6 +53,8 @@ class Pacing:
         return self.rejections == _REJECTIONS and self.unaudited > 0
 
     def audit_is_due(self, tier: Tier) -> bool:
+        if tier is not self.model.narrow:
+            return True
         return self.unaudited + tier.cost >= _AUDIT_PERIOD and not (self.unaudited == 0 and self.hessians_are_due(tier))
 
     def hessians_are_due(self, tier: Tier) -> bool:

@@ -2,7 +2,8 @@
 
     minimise q(s) + price * (sum of the violations of A s + c <= 0 and = 0)    within low <= s <= high
 
-This is Fletcher's Sl1QP subproblem (Nocedal and Wright, section 18.5). It always has a solution.
+This is Fletcher's Sl1QP subproblem (Nocedal and Wright, section 18.5). It always has a solution. A violation v can be
+made to cost price * v * (1 + v / doubling / 2) instead.
 """
 
 from typing import NamedTuple
@@ -38,7 +39,7 @@ def no_constraints(size: int) -> Linearised:
 
 
 def solve(
-    quadratic: Quadratic, low: Floats, high: Floats, constraints: Linearised, price: float
+    quadratic: Quadratic, low: Floats, high: Floats, constraints: Linearised, price: float, doubling: float = np.inf
 ) -> tuple[Floats, Floats]:
     """The step and the multipliers. The bounds must be finite; if the solver fails, the step is zero."""
     size, lifted, count = len(low), quadratic.factor.shape[0], len(constraints.values)
@@ -47,7 +48,9 @@ def solve(
     equal, slacks = constraints.equal, count + int(constraints.equal.sum())
     # The unknowns are the step, F times the step, and the violations above and below zero.
     stiffness = length / force
-    hessian = block_diag([quadratic.hessian * stiffness, eye_array(lifted), csr_array((slacks, slacks))])
+    hessian = block_diag(
+        [quadratic.hessian * stiffness, eye_array(lifted), eye_array(slacks) * (price / doubling * stiffness)]
+    )
     costs = np.r_[quadratic.gradient, np.zeros(lifted), np.full(slacks, price)] / force
     identity = eye_array(count, format="csc")
     rows = csr_array(hstack([constraints.slopes, csr_array((count, lifted)), -identity, identity[:, equal]]))
@@ -79,4 +82,4 @@ def solve(
     near = _ON_BOUND * length
     step = np.where((step - low < near) & (result.z_bl[:size] > (step - low) / length), low, step)
     step = np.where((high - step < near) & (result.z_bu[:size] > (high - step) / length), high, step)
-    return np.clip(step, low, high), np.clip(multipliers * force, -price, price)
+    return np.clip(step, low, high), multipliers * force

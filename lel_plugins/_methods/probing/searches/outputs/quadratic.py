@@ -13,8 +13,8 @@ from scipy.sparse.linalg import splu
 
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
-# A matrix that is filled beyond this share is factorised faster as a dense one.
-DENSE_FILL = 0.1
+# A matrix that is filled beyond this share, or has at most this many rows, is factorised faster as a dense one.
+DENSE_FILL, SMALL = 0.1, 100
 
 
 class Quadratic(NamedTuple):
@@ -51,7 +51,7 @@ class Factoriser:
         hessian, factor = quadratic.hessian, quadratic.factor
         self.size, self.extra = hessian.shape[0], factor.shape[0]
         self.dense: Floats | None = None
-        if in_one_block and (self.size <= 100 or hessian.nnz > DENSE_FILL * self.size**2):
+        if in_one_block and (self.size <= SMALL or hessian.nnz > DENSE_FILL * self.size**2):
             self.dense = hessian.toarray() + factor.toarray().T @ factor.toarray()
             return
         matrix = hessian

@@ -21,6 +21,16 @@ class Sample(NamedTuple):
     outputs: Floats
 
 
+class Noise(NamedTuple):
+    """The standard deviation of each output beyond rounding: a fixed part, and a share of the output."""
+
+    fixed: Floats
+    relative: Floats
+
+    def at(self, outputs: Floats) -> Floats:
+        return self.fixed + self.relative * np.abs(outputs)
+
+
 class Sampler:
     """Evaluates the outputs as a function of the continuous variables, with the others held as in `point`."""
 
@@ -30,8 +40,9 @@ class Sampler:
         self.low, self.high = domain.low[self.variables], domain.high[self.variables]
         self.scale = domain.scale[self.variables].copy()
         self.guessed = domain.guessed[self.variables].copy()
+        self.corrected = False  # the guessed scales have been compared with a Jacobian
         self.step = EXACT_STEP
-        self.noise = np.zeros(layout.size)  # the standard deviation of each output, where it exceeds rounding
+        self.noise = Noise(np.zeros(layout.size), np.zeros(layout.size))
 
     @property
     def size(self) -> int:
@@ -54,7 +65,24 @@ class Sampler:
         return self.clip(x + self.domain.inward(x, steps, self.variables)) - x
 
     def scales_at(self, x: Floats) -> Floats:
-        return np.asarray(np.maximum(self.scale, np.abs(x) * self.guessed))
+        """A guessed scale grows with its variable. That of a positive quantity shrinks as it nears zero.
+
+        Outputs often depend on such a quantity as 1 / x does, and at a minimum their curvature is then like 1 / x.
+        """
+        scales = np.maximum(self.scale, np.abs(x) * self.guessed)
+        return np.where(self.low > 0, np.minimum(scales, np.sqrt(2 * scales * np.abs(x))), scales)
+
+    def widen(self, effects: Floats) -> bool:
+        """Lengthen the guessed scales that are shorter than most and have less effect, as a start near 0 makes them.
+
+        Returns whether any of those had no effect at all, so that the outputs which read it are still unknown.
+        """
+        units, idle = self.domain.unit[self.variables], effects == 0
+        usual = np.median(effects[~idle]) if not idle.all() else 1.0
+        wider = np.minimum(self.scale * usual / effects, np.median(self.scale * units) / units)
+        widened = self.guessed & (wider > self.scale)
+        self.scale, self.corrected = np.where(widened, wider, self.scale), True
+        return bool((widened & idle).any())
 
     def shortest(self, x: Floats) -> Floats:
         spacings = np.spacing(self.domain.magnitude(x, self.variables))

@@ -33,16 +33,17 @@ class Turn(Searcher):
 
     purpose = "outputs"
 
-    def __init__(self, base: Base, local: LocalSearch, evaluations: int) -> None:
+    def __init__(self, base: Base, local: LocalSearch, evaluations: int, urgent: bool) -> None:
         super().__init__(base, np.arange(len(base.x)))
-        self.local, self.left = local, evaluations
+        self.local, self.left, self.urgent = local, evaluations, urgent
 
     def offer(self) -> Probe | None:
         self.local.pausing = self.left <= 0
         probe = self.local.offer()
         self.left -= probe is not None
         self.done = self.local.done or self.local.paused
-        return probe
+        # To be asked while probes are out means that there are more workers.
+        return self.spare() if probe is None and self.urgent and not self.done else probe
 
     def spare(self) -> Probe | None:
         probe = self.local.spare()
@@ -103,8 +104,8 @@ class OutputSearch(Search):
     def start(self) -> Job | None:
         if self.course is None or self.turn is not None or (local := self.course.next_search()) is None:
             return None
-        self.turn = Turn(self.state.incumbent.base, local, self.course.turn_length)
-        return Job(self, self.turn)
+        self.turn = Turn(self.state.incumbent.base, local, self.course.turn_length, self.course.leading)
+        return Job(self, self.turn, urgent=self.turn.urgent)
 
     def finish(self, job: Job) -> Change | None:
         assert self.course is not None

@@ -22,6 +22,8 @@ from lel_plugins._types import Floats, Indices
 _FIRST_RADIUS = 0.1
 # Steps aim inside each inequality by this share of its change over the variables' scales, and this many of its errors.
 _MARGIN, _MARGIN_ERRORS = 1e-11, 4.0
+# A constraint is taken to be no further off than this many steps, which keeps the subproblem well scaled.
+_FAR = 1e3
 # A penalty is this many times its multiplier, and at least this share of the mean of those.
 _PENALTY, _LEAST_PENALTY = 1.5, 0.1
 # A feasible trial is projected only if it gains less than this share of its prediction.
@@ -35,8 +37,8 @@ class ConstrainedStepper(Stepper):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.multipliers = np.zeros(len(self.weights))
-        self.estimates = np.zeros(len(self.weights))  # the multipliers that weight the constraints' curvature
         self.penalties = np.zeros(len(self.weights))
+        self.left = np.zeros(len(self.weights))  # what the last step could not remove of each violation
         self.steering = Steering()
 
     def first_radii(self) -> Floats:
@@ -55,19 +57,31 @@ class ConstrainedStepper(Stepper):
     def plan(self, at: Sample, radii: Floats) -> Step:
         model, layout, radius = self.model, self.model.sampler.layout, float(radii[0])
         self.scale = model.sampler.scales_at(at.x)
-        self.weights = layout.cost_slopes(at.outputs) + self.estimates
-        quadratic = self._quadratic(at.outputs, radius * np.sqrt(len(at.x)) / 2)
         low, high = self._room(at.x)
         rows, norms, constraints = self._linearise(at, model.slopes, radius, 0.0)
-        active = constraints.equal | (self.multipliers[rows] > 0)
-        convex = convexified(quadratic, constraints, np.flatnonzero(active), np.flatnonzero((low >= 0) | (high <= 0)))
+        met = np.abs(self.left[rows]) <= 100 * _margin(radius) * norms
+        active = np.flatnonzero((constraints.equal | (self.multipliers[rows] > 0)) & met)
+        held = np.flatnonzero((low >= 0) | (high <= 0))
+
+        def pose(factor: float) -> Quadratic:
+            self.weights = layout.cost_slopes(at.outputs) + factor * self.multipliers
+            return self._quadratic(at.outputs, radius * np.sqrt(len(at.x)) / 2)
+
         box = np.maximum(low, -radius), np.minimum(high, radius)
-        step, multipliers = self.steering.solve(convex, *box, constraints, 100 * _margin(radius))
+        step, multipliers, factor = self.steering.solve(
+            lambda factor: convexified(pose(factor), constraints, active, held),
+            *box,
+            constraints,
+            100 * _margin(radius),
+            float(np.linalg.norm(self._gradient(at.outputs))),
+        )
+        quadratic = pose(factor)
         self.multipliers = np.zeros(layout.size)
         self.multipliers[rows] = multipliers / norms
-        self.estimates = self.multipliers * self.steering.credible_share(multipliers)
         x = self._arrive(at.x, step, low, high)
-        relief = layout.violations(at.outputs) - layout.violations(at.outputs + model.change(x - at.x))
+        expected = at.outputs + model.change(x - at.x)
+        self.left = np.sign(expected) * layout.violations(expected) * (not self.steering.consistent)
+        relief = layout.violations(at.outputs) - layout.violations(expected)
         gain = -float(quadratic.values(step).sum())
         self._set_penalties(gain, relief)
         return Step(x, np.array([gain + self.penalties @ relief]), self.lengths(x - at.x))
@@ -75,15 +89,19 @@ class ConstrainedStepper(Stepper):
     def correct(self, at: Sample, step: Step, trials: list[Sample], radii: Floats) -> Floats | None:
         """The last trial, projected on the constraints, while that is needed and working."""
         model, layout, trial = self.model, self.model.sampler.layout, trials[-1]
-        if not self.steering.consistent or len(trials) > np.clip(model.whole.cost // 3, *_PROJECTIONS):
+        if len(trials) > np.clip(model.whole.cost // 3, *_PROJECTIONS):
             return None
         distance = self._distance(trial)
         contraction = distance / (self._distance(trials[-2]) if len(trials) > 1 else step.lengths[0])
         poor = len(trials) == 1 and self.gains(at.outputs, trial.outputs)[0] < _GOOD * step.predicted[0]
-        needed = not layout.is_feasible(trial.outputs) or (poor and distance > 10 * _margin(step.lengths[0]))
+        needed = (self.steering.consistent and not layout.is_feasible(trial.outputs)) or (
+            poor and distance > 10 * _margin(step.lengths[0])
+        )
         # To first order, a projection trades each constraint's value for its multiplier's worth of the objective.
-        hoped = super().gains(at.outputs, trial.outputs)[0] - self.multipliers @ trial.outputs
-        hopeful = hoped + self.penalties @ layout.violations(at.outputs) > 0 or self.must_restore(at)
+        hoped = super().gains(at.outputs, trial.outputs)[0] - self.multipliers @ (trial.outputs - self.left)
+        hopeful = hoped + self.penalties @ (layout.violations(at.outputs) - np.abs(self.left)) > 0 or self.must_restore(
+            at
+        )
         if not (needed and hopeful and contraction < _CONTRACTION):
             return None
         slopes = model.slopes
@@ -98,17 +116,21 @@ class ConstrainedStepper(Stepper):
         feasible = np.array([[layout.is_feasible(trial.outputs)] for trial in trials])
         return np.where(feasible & (gains > 0), 2 * gains, gains)
 
+    def errors(self, at: Sample, trial: Sample) -> Floats:
+        """A constraint that was not expected to be active has no multiplier, but its penalty counts all the same."""
+        violations, misfit = self.model.sampler.layout.violations, self.model.misfit(at, trial)
+        surprises = np.abs(violations(trial.outputs) - violations(trial.outputs - misfit))
+        return np.where(self.weights == 0, self.penalties * surprises, super().errors(at, trial))
+
     def _distance(self, trial: Sample) -> float:
         """From the farthest constraint that is violated or ought to be active."""
-        norms = self.model.row_norms(self.scale)
-        gaps = np.where(
-            self.multipliers > 0, np.abs(trial.outputs), self.model.sampler.layout.violations(trial.outputs)
-        )
+        norms, outputs = self.model.row_norms(self.scale), trial.outputs - self.left
+        gaps = np.where(self.multipliers > 0, np.abs(outputs), self.model.sampler.layout.violations(outputs))
         return float((gaps / norms)[norms > 0].max(initial=0.0))
 
     def _project(self, trial: Sample, slopes: Floats, radius: float, overshoot: float) -> Floats | None:
         """The nearest point that meets the linearised constraints, with the active ones and bounds kept active."""
-        rows, _, constraints = self._linearise(trial, slopes, radius, overshoot)
+        rows, _, constraints = self._linearise(Sample(trial.x, trial.outputs - self.left), slopes, radius, overshoot)
         low, high = self._room(trial.x)
         free, size = (low < 0) & (high > 0), len(low)
         if not free.any():
@@ -131,8 +153,7 @@ class ConstrainedStepper(Stepper):
         values = at.outputs + layout.inequality * margins
         rows = np.flatnonzero((norms > 0) & (layout.equality | (layout.inequality & (values + reach > 0))))
         matrix = csr_array(model.matrix(slopes / norms[model.rows])[rows])
-        # A violation beyond reach costs the same at the margin whatever its size.
-        values = np.clip(values, -2 * reach, 2 * reach)
+        values = np.clip(values, -_FAR * reach, _FAR * reach)
         return rows, norms[rows], Linearised(matrix, values[rows] / norms[rows], layout.equality[rows])
 
     def _set_penalties(self, gain: float, relief: Floats) -> None:

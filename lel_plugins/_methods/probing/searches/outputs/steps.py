@@ -10,10 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from lel_plugins._methods.probing.searches.outputs.model import Model
-from lel_plugins._methods.probing.searches.outputs.quadratic import DENSE_FILL, Quadratic
+from lel_plugins._methods.probing.searches.outputs.quadratic import DENSE_FILL, SMALL, Quadratic
 from lel_plugins._methods.probing.searches.outputs.sampling import Sample
 from lel_plugins._methods.probing.searches.outputs.trust_region import trust_region_step
-from lel_plugins._types import Floats, Mask
+from lel_plugins._types import Floats, Mask, Sparse
 
 # A step that gains less than this share of its prediction is corrected for the curvature that it met.
 _POOR = 0.5
@@ -24,6 +24,8 @@ _FIRST_FITTED, _FIRST_RADIUS = 0.3, 0.03
 # The residuals' curvature is used if it leaves this share of Gauss-Newton's error, and a step left this share of
 # their sum of squares (Fletcher and Xu, 1987).
 _BETTER, _SLOW = 0.5, 0.8
+# One trial corrects the shared Hessian by at most this factor.
+_STRETCH = 4.0
 
 
 class Step(NamedTuple):
@@ -39,6 +41,7 @@ class Stepper:
         self.weights = np.zeros(model.sampler.layout.size)  # how the merit changes with each output
         self.sensitivity = np.zeros(model.sampler.size)
         self.scale = model.sampler.scale.copy()
+        self.shared: Sparse = csr_array((len(self.scale), len(self.scale)))  # its part of the last Hessian
 
     def first_radii(self) -> Floats:
         """Residuals bring their curvature with them, so their first step can be long."""
@@ -80,7 +83,22 @@ class Stepper:
         """A score for each trial and block, of which the highest is taken."""
         return np.array([self.gains(at.outputs, trial.outputs) for trial in trials])
 
+    def errors(self, at: Sample, trial: Sample) -> Floats:
+        """What each row's model missed of the merit."""
+        return np.abs(self.weights * self.model.misfit(at, trial))
+
     def review(self, at: Sample, trial: Sample) -> None:
+        """Learn from a trial's values which curvature to believe."""
+        model, move = self.model, (trial.x - at.x) / self.scale
+        if (expected := move @ (self.shared @ move) / 2) > 0:
+            seen = abs((self.weights * model.sharing) @ model.misfit(at, trial))
+            model.shared.stretch *= float(
+                np.clip(seen / expected, 1 / _STRETCH, _STRETCH if model.whole.fresh else 1.0)
+            )
+        if model.narrow.fresh:
+            self._choose_order(at, trial)
+
+    def _choose_order(self, at: Sample, trial: Sample) -> None:
         """Note for each block whether the residuals' curvature would have improved the prediction."""
         model, move = self.model, trial.x - at.x
         squared = model.sampler.layout.squared
@@ -124,25 +142,38 @@ class Stepper:
             np.where(step <= low, sampler.low, np.where(step >= high, sampler.high, x + step * self.scale))
         )
 
+    def _gradient(self, outputs: Floats) -> Floats:
+        model = self.model
+        return model.column_sums(model.slopes * model.sampler.layout.cost_slopes(outputs)[model.rows]) * self.scale
+
+    def _shared_curvature(self, weights: Floats, radius: float) -> Sparse:
+        model = self.model
+        if model.shared.pairs and model.sharing.any():
+            return model.shared.weighted_sum(weights, self.scale) * model.shared.stretch
+        # Nothing is known yet, and this curvature turns the first step down the gradient.
+        objective = model.sharing & ~model.sampler.layout.constraint
+        slope = np.linalg.norm(model.column_sums(model.slopes * objective[model.rows]) * self.scale)
+        return csr_array(diags_array(np.full(len(self.scale), slope / radius * model.shared.stretch)))
+
     def _quadratic(self, outputs: Floats, radius: float) -> Quadratic:
         """The objective's gradient and the Hessian of the outputs under `weights`, in units of `scale`."""
         model, layout, scale = self.model, self.model.sampler.layout, self.scale
         size, slopes = len(scale), model.slopes * scale[model.columns]
-        gradient = model.column_sums(slopes * layout.cost_slopes(outputs)[model.rows])
         weights = self.weights * (~layout.squared | self.second_order[model.row_blocks])
         hessian = model.elements.weighted_sum(weights, model.columns, scale)
-        if model.shared.pairs:
-            hessian = hessian + model.shared.weighted_sum(weights, scale)
-        elif (model.sharing & ~layout.constraint).any():
-            # Nothing is known yet, and this curvature turns the first step down the gradient.
-            dense = model.column_sums(slopes * (model.sharing & ~layout.constraint)[model.rows])
-            hessian = hessian + diags_array(np.full(size, np.linalg.norm(dense) / radius))
-        apart = layout.squared & model.wide
-        if 10 * apart.sum() > size or size <= 100:
+        self.shared = self._shared_curvature(weights, radius)
+        hessian = hessian + self.shared
+        # These rows add their outer products to the Hessian: the residuals' slopes, and the axes of convex ridges.
+        ridges = np.maximum(weights * model.ridges.curvatures, 0.0) * ~layout.squared
+        axes = np.sqrt(ridges)[model.rows] * model.ridges.axes * scale[model.columns]
+        factor = model.matrix(np.where(layout.squared[model.rows], np.sqrt(2 * layout.weight) * slopes, axes))
+        factored = layout.squared | (ridges > 0)
+        apart = factored & model.wide
+        if 10 * apart.sum() > size or size <= SMALL:
             apart[:] = False
-        jacobian = model.matrix(np.sqrt(2 * layout.weight) * slopes)
-        if (folded := jacobian[np.flatnonzero(layout.squared & ~apart)]).nnz > DENSE_FILL * folded.shape[0] * size:
-            hessian = hessian + csr_array(folded.toarray().T @ folded.toarray())
+        if (folded := factor[np.flatnonzero(factored & ~apart)]).nnz > DENSE_FILL * folded.shape[0] * size:
+            rows = folded.toarray()
+            hessian = hessian + csr_array(rows.T @ rows)
         elif folded.nnz:
             hessian = hessian + folded.T @ folded
-        return Quadratic(gradient, csr_array(hessian), csr_array(jacobian[np.flatnonzero(apart)]))
+        return Quadratic(self._gradient(outputs), csr_array(hessian), csr_array(factor[np.flatnonzero(apart)]))

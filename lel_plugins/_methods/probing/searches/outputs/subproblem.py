@@ -1,6 +1,7 @@
 """Poses the subproblem of an SQP step so that it is convex, and so that its violations cost enough."""
 
 from bisect import bisect_left
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
@@ -11,6 +12,8 @@ from lel_plugins._types import Floats, Indices
 
 # The price of a violation rises by this factor, at most so many times a step, while that removes this share of them.
 _RISE, _MOST_RISES, _USEFUL = 10.0, 4, 0.1
+# The price doubles at this share of the largest violation, so that none is sacrificed to remove the others.
+_DOUBLING = 0.1
 # The fair price falls by at most this factor a step.
 _FALL = 100.0
 # Beside the Hessian's norm: the stiffness given to active constraints, and the least shift of the diagonal.
@@ -28,31 +31,44 @@ class Steering:
         self.consistent = True  # the last step met all of its linearised constraints
 
     def solve(
-        self, quadratic: Quadratic, low: Floats, high: Floats, constraints: Linearised, negligible: float
-    ) -> tuple[Floats, Floats]:
-        slope = float(np.linalg.norm(quadratic.gradient))
-        self.fair_price = self.fair_price or _RISE * slope or 1.0
-        self.price = min(max(self.price / _RISE, self.fair_price), _RISE**_MOST_RISES * self.fair_price)
-        step, multipliers = solve(quadratic, low, high, constraints, self.price)
-        violations, before = constraints.violations(step), constraints.violations(0 * step).sum()
+        self,
+        pose: Callable[[float], Quadratic],
+        low: Floats,
+        high: Floats,
+        constraints: Linearised,
+        negligible: float,
+        slope: float,
+    ) -> tuple[Floats, Floats, float]:
+        """The step, its multipliers, and the factor on the last multipliers that `pose` was given for it.
+
+        After an inconsistent subproblem those are in proportion to the price, so their curvature must follow it.
+        """
+        last, start = self.price, constraints.violations(0 * low)
+        doubling = _DOUBLING * max(float(start.max(initial=0.0)), float(high.max()), float(-low.min()))
+        self.price = min(max(self.price, self.fair_price), _RISE**_MOST_RISES * self.fair_price)
+        factor = 1.0 if self.consistent else self.price / last
+        quadratic = pose(factor)
+        if not self.price:
+            self.price = self.fair_price = _RISE * slope or 1.0
+        step, multipliers = solve(quadratic, low, high, constraints, self.price, doubling)
+        violations = constraints.violations(step)
         for _ in range(_MOST_RISES):
             if violations.max(initial=0.0) <= negligible:
                 break
-            dearer = solve(quadratic, low, high, constraints, _RISE * self.price)
+            raised = factor if self.consistent else _RISE * factor
+            dearer = solve(
+                quadratic if self.consistent else pose(raised), low, high, constraints, _RISE * self.price, doubling
+            )
             left = constraints.violations(dearer[0])
-            removable = min(violations.sum(), max(before - left.sum(), negligible))
+            removable = min(violations.sum(), max(start.sum() - left.sum(), negligible))
             if violations.sum() - left.sum() <= _USEFUL * removable:
                 break
-            (step, multipliers), violations, self.price = dearer, left, _RISE * self.price
+            (step, multipliers), violations, self.price, factor = dearer, left, _RISE * self.price, raised
         self.consistent = bool(violations.max(initial=0.0) <= negligible)
         if self.consistent:
             largest = float(np.abs(multipliers).max(initial=0.0))
             self.price = self.fair_price = max(_RISE * max(largest, slope), self.fair_price / _FALL)
-        return step, multipliers
-
-    def credible_share(self, multipliers: Floats) -> float:
-        """A violated constraint's multiplier is the price. In the Hessian it would call for a higher one, and so on."""
-        return min(self.fair_price / _RISE / (float(np.abs(multipliers).max(initial=0.0)) or 1.0), 1.0)
+        return step, multipliers, factor
 
 
 def convexified(quadratic: Quadratic, constraints: Linearised, active: Indices, held: Indices) -> Quadratic:

@@ -15,6 +15,8 @@ from lel_plugins._methods.probing.searches.outputs.sampling import EPSILON, Samp
 from lel_plugins._operator import Operator, Probe, Round
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
+# With no more variables than this, recovery would take as many evaluations as moving each alone.
+FEW_VARIABLES = 12
 # The base lies this share of each scale from the given point, where a product or a square may vanish by accident.
 # If the outputs fail there or grow by the factor, it lies at the second share instead.
 _OFFSETS, _BLOW_UP = (1e-2, 5e-4), 3.0
@@ -32,6 +34,8 @@ _PATIENCE, _FEW = 2.5, 0.1
 _CHUNK = 2_000_000
 # The last rows, on which pursuit has gone astray, are tried this many more times with the same directions.
 _RETRIES = 4
+# Before a row is taken as dense, which is dear, its error is allowed to be this many times the estimate.
+_LAST_SLACK = 5.0
 # The entries of dense rows that may be held in memory.
 _MOST_ENTRIES = 10_000_000
 
@@ -57,7 +61,9 @@ class Survey(Operator):
         self.entries: list[tuple[Indices, Indices, Floats]] = []
         self.issued = self.failures = 0
         self.attempt_at = _FIRST_ATTEMPT
-        self.limit = min(int(_DENSE_SHARE * sampler.size), _MOST_DIRECTIONS) if len(rows) else 0
+        self.limit = (
+            min(int(_DENSE_SHARE * sampler.size), _MOST_DIRECTIONS) if len(rows) and sampler.size > FEW_VARIABLES else 0
+        )
         self.coordinates: Indices | None = None  # the variables to move one by one, once the directions have ended
         self.columns = np.zeros((0, 0))
         self.jacobian: Sparse | None = None
@@ -138,6 +144,8 @@ class Survey(Operator):
         if len(directions) < _FIRST_ATTEMPT:
             return
         errors = np.maximum(self.errors, _LEAST_RELATIVE_ERROR * np.sqrt(np.mean(changes**2, axis=1)))
+        if len(directions) >= self.limit:
+            errors *= _LAST_SLACK
         rng, size = self.sampler.rng, self.sampler.size
         chunk, found = max(_CHUNK // max(size, len(directions) ** 2), 1), np.zeros(len(changes), dtype=bool)
 
@@ -163,13 +171,13 @@ class Survey(Operator):
         objective = np.flatnonzero(~self.sampler.layout.constraint)
         if len(rows) * size > _MOST_ENTRIES:
             self.done = True
-        elif not len(rows) or (few and size > 2 * count and not np.isin(objective, rows).all()):
+        elif not len(rows) or (few and size > max(2 * count, FEW_VARIABLES) and not np.isin(objective, rows).all()):
             self.unmeasured[rows] = True
             self._finish(np.linalg.pinv(directions) @ changes)
         else:
             # The directions stand in for the variables that they determine best, unless that would magnify noise.
             order = qr(directions, mode="r", pivoting=True)[1].astype(np.intp)
-            self.coordinates = np.sort(order[0 if self.sampler.noisy else count :])
+            self.coordinates = np.sort(order[0 if self.sampler.noisy or size <= FEW_VARIABLES else count :])
             self.columns = np.zeros((size, len(rows)))
             self.round, self.issued = Round(detailed=True), 0
 
@@ -200,7 +208,7 @@ class Survey(Operator):
         magnified[~known] = np.linalg.norm(inverse, axis=1) * np.sqrt(len(columns))
         errors = np.maximum(self.errors[rows], _LEAST_RELATIVE_ERROR * np.linalg.norm(columns, axis=0))
         read = np.abs(columns) > 3 * magnified[:, None] * errors
-        self._finish(columns, read | (read.mean(axis=0) > _DENSE_SHARE))
+        self._finish(columns, read | ((read.mean(axis=0) > 0.5) & (len(columns) > FEW_VARIABLES)))
 
     def _finish(self, columns: Floats, read: Mask | None = None) -> None:
         variables, outputs = np.nonzero(np.ones(columns.shape, dtype=bool) if read is None else read)
