@@ -24,6 +24,8 @@ _TURN_JACOBIANS, _TURN_EVALUATIONS = 3, 40
 # A turn is slow if it improves neither the objective nor the violation by this share. The search gives up its
 # precedence after so many in a row, or after so many signs of a kink.
 _SLOW, _MOST_SLOW, _MOST_KINKS = 1e-5, 2, 6
+# Discrete variables are held meanwhile, and polishing the others for the wrong levels gains little.
+_SLOW_WITH_LEVELS = 0.05
 # Restarts keep the precedence for this many rounds or this many evaluations a variable, unless so many in a row fail.
 _FIRST_ROUNDS, _FIRST_RESTARTS, _MOST_FAILED = 8, 10, 3
 # A restart moves each block by up to a share of the range that lies between this and 1.
@@ -53,12 +55,13 @@ class Course:
     @property
     def weight(self) -> float:
         applies = self.local is not None or self.unexplored or self.model is not None
-        applies &= not self.state.diagnosis.noise_dominated
-        return applies * _WEIGHT / (1 + self.fruitless) ** (1 if self._helps() else 2)
+        return (applies and self._helps() and not self.state.diagnosis.noise_dominated) * _WEIGHT / (1 + self.fruitless)
 
     @property
     def turn_length(self) -> int:
-        return _TURN_EVALUATIONS + (0 if self.model is None else _TURN_JACOBIANS * self.model.whole.cost)
+        if self.model is None or (self.model.sharing & self.model.ridges.candidates).any():
+            return 1  # the next measurement may show that it cannot help
+        return _TURN_EVALUATIONS + _TURN_JACOBIANS * self.model.whole.cost
 
     def see(self, point: Floats, outcome: Outcome, own: bool, sampled: bool) -> None:
         if own:
@@ -89,20 +92,21 @@ class Course:
         local = self.local
         assert local is not None
         self.model = local.model
+        rough = local.kinks >= _MOST_KINKS
         if not local.done:
-            self.slow_turns = self.slow_turns + 1 if self._is_slow(self.before, local.at) else 0
-            rough = local.kinks >= _MOST_KINKS and self.rival is None
+            slow = self.turn_length > 1 and self._is_slow(self.before, local.at)
+            self.slow_turns = self.slow_turns + 1 if slow else 0
             if self.slow_turns < _MOST_SLOW and not rough and self._helps():
                 return None
             if self.rival is None:
                 self.leading = False
-                self.fruitless += self.slow_turns > 0
+                self.fruitless += 1
                 return None
         self.local, rival, self.rival = None, self.rival, None
         if rival is not None and self._merge(local, rival):
             return None
         gained = _is_better(self.rank, self.rank_before)
-        self.fruitless = 0 if gained and self.model is not None else self.fruitless + 1
+        self.fruitless = 0 if gained and self.model is not None and not rough else self.fruitless + 1
         self.restarts_end = min(self.restarts_end, self.state.evaluations + _FIRST_RESTARTS * local.sampler.size)
         young = self.restarts < _FIRST_ROUNDS or self.state.evaluations < self.restarts_end
         divided = self.model is not None and self.model.block_count > 1 and not local.sampler.noisy
@@ -156,20 +160,21 @@ class Course:
         return bool(better.any())
 
     def _helps(self) -> bool:
-        """Terms that all read most variables tell no more than the value, whose own search can learn the graph."""
-        if self.model is None:
-            return False
-        return self.layout.constrained or not (self.model.sharing | (self.model.widths == 0)).all()
+        """Wide terms of no known form tell no more than the value, whose own search can learn the graph."""
+        model = self.model
+        if model is None or self.layout.constrained:
+            return True
+        return not ((model.sharing & ~model.ridges.candidates) | (model.widths == 0)).all()
 
     def _is_slow(self, before: Sample | None, after: Sample | None) -> bool:
         if before is None or after is None:
             return False
         costs, violations = self.layout.costs, self.layout.violations
+        share = _SLOW_WITH_LEVELS if self.state.domain.level.any() else _SLOW
+        if self.rank[0] > 0 and violations(after.outputs).sum() < (1 - share) * violations(before.outputs).sum():
+            return False
         change = abs((costs(before.outputs) - costs(after.outputs)).sum())
-        restoring = (
-            violations(after.outputs).sum() < (1 - _SLOW) * violations(before.outputs).sum() and self.rank[0] > 0
-        )
-        return change <= _SLOW * np.abs(costs(after.outputs)).sum() and not restoring
+        return bool(change <= share * np.abs(costs(after.outputs)).sum())
 
     def _rank(self, outcome: Outcome) -> tuple[float, float]:
         return self.state.brief.feasibility.violation(outcome), outcome.value

@@ -9,7 +9,8 @@ from lel_plugins._methods.probing.searches.outputs.sampling import Sample
 from lel_plugins._operator import Operator, Probe, Round
 from lel_plugins._types import Floats, Indices
 
-_AUDIT = -1
+# The keys of the random directions. Those of the colours are their numbers.
+_AUDIT, _EXTRA = -1, -2
 # An output fails the audit if it misses the predicted change by this share of it, or so many times the difference
 # step, and by this many of its errors.
 _MISMATCH, _STEPS, _ERRORS = 1e-5, 30.0, 10.0
@@ -23,15 +24,17 @@ class Differences(Operator):
 
     def __init__(self, model: Model, tier: Tier, at: Sample, audit: bool) -> None:
         self.model, self.tier, self.at = model, tier, at
-        self.testing = tier is not model.whole and bool(model.ridges.testable.any())
-        self.auditing = audit = audit or self.testing
+        # If ridges are all that there is to measure, two random directions replace the colours unless the test fails.
+        self.shortcut = tier.cost > 2 and bool((model.ridges.confirmed | (model.widths == 0)).all())
+        self.testing = self.shortcut or (tier is not model.whole and bool(model.ridges.testable.any()))
+        self.auditing = audit or self.testing
         self.moves: list[Floats] = []  # kept, with their changes, only to test the ridges
         self.changes: list[Floats] = []
         self.steps = model.sampler.inward(at.x, model.difference_steps(at))
         self.slopes = np.full(len(model.slopes), np.nan)
-        self.waiting = deque([*range(tier.cost), *[_AUDIT] * audit])
+        self.waiting = deque([*([_EXTRA] if self.shortcut else range(tier.cost)), *[_AUDIT] * self.auditing])
         self.turned: set[int] = set()
-        self.direction = np.zeros(0)
+        self.directions: dict[int, Floats] = {}
         self.audited: Floats | None = None
         self.mismatched: Indices = np.zeros(0, dtype=np.intp)
         self.round: Round[int] = Round(detailed=True)
@@ -51,15 +54,14 @@ class Differences(Operator):
                 self.changes.append(outputs - self.at.outputs)
             if key == _AUDIT:
                 self.audited = outputs
-            else:
+            elif key != _EXTRA:
                 self._take(key, outputs)
+        if self.testing and not (self.waiting or self.round.open):
+            self._test_ridges()
         if not (self.waiting or self.round.open or self.done):
-            if len(self.moves) > 1:
-                found = self.model.ridges.test(self.moves, np.array(self.changes), self.model.errors(self.at))
-                self.slopes = np.where(np.isnan(found), self.slopes, found)
             self.model.take(self.tier, self.at, self.slopes, self.steps)
             if self.audited is not None:
-                self._audit(self.audited - self.at.outputs)
+                self._audit(self.audited - self.at.outputs, self.directions[_AUDIT])
             self.done = True
         return self.next_probe()
 
@@ -67,12 +69,20 @@ class Differences(Operator):
         if not self.waiting:
             return None
         sampler, x, key = self.model.sampler, self.at.x, self.waiting.popleft()
-        if key == _AUDIT:
-            self.direction = sampler.inward(x, self.steps * sampler.random_factors())
+        if key < 0:
+            self.directions[key] = sampler.inward(x, self.steps * sampler.random_factors())
         return sampler.probe(self.round, key, x + self._move(key))
 
     def _move(self, key: int) -> Floats:
-        return self.direction if key == _AUDIT else self.steps * (self.tier.colours == key)
+        return self.directions[key] if key < 0 else self.steps * (self.tier.colours == key)
+
+    def _test_ridges(self) -> None:
+        model, self.testing = self.model, False
+        if len(self.moves) > 1:
+            found = model.ridges.test(self.moves, np.array(self.changes), model.errors(self.at))
+            self.slopes = np.where(np.isnan(found), self.slopes, found)
+        if self.shortcut and np.isnan(self.slopes).any():
+            self.waiting.extend(range(self.tier.cost))
 
     def _take(self, colour: int, outputs: Floats | None) -> None:
         model, entries = self.model, self.tier.entries_of(colour)
@@ -85,12 +95,12 @@ class Differences(Operator):
             self.steps = np.where(self.tier.colours == colour, model.sampler.inward(self.at.x, -self.steps), self.steps)
             self.waiting.appendleft(colour)
 
-    def _audit(self, changes: Floats) -> None:
+    def _audit(self, changes: Floats, direction: Floats) -> None:
         model, step = self.model, self.model.sampler.step
-        expected = model.change(self.direction) + model.bend(self.direction)
+        expected = model.change(direction) + model.bend(direction)
         size = model.row_sums(np.abs(self.slopes * self.steps[model.columns]))  # NaN if a slope is missing
         # Where the slopes vanish, truncation is all that is left of a difference.
         truncation = _STEPS * step**2 * model.steepest
         errors = _ERRORS * np.sqrt(1 + model.widths) * model.errors(self.at) + truncation
         wrong = np.abs(changes - expected) > max(_MISMATCH, _STEPS * step) * size + errors
-        self.mismatched = np.flatnonzero(wrong & self.tier.rows & ~model.excused)
+        self.mismatched = np.flatnonzero(wrong & self.tier.rows & ~model.excused & ~model.ridges.confirmed)

@@ -68,7 +68,7 @@ class Model:
         while np.sum(widths[own].astype(float) ** 2) > _MOST_NUMBERS:
             own &= widths < widths[own].max()
         self.elements = Elements(self.pattern, own)
-        self.ridges = Ridges(self.rows, self.columns, self.wide & ~own & (self.narrow is not self.whole))
+        self.ridges = Ridges(self.rows, self.columns, self.wide & ~own)
         self.shared = SharedCurvature(int(widths[self.sharing].sum()))
         self.block_count, self.row_blocks, self.blocks = self._blocks()
 
@@ -138,6 +138,8 @@ class Model:
         far = self.row_sums(1.0 * (np.abs(moves) > _STEPS_APART * lengths)) > 0
         paired = (far & ~np.isnan(self.row_sums(changes)))[self.rows]
         errors = 4 * self.errors(at)[self.rows] / lengths + 10 * self.sampler.step * np.abs(slopes)
+        if tier is self.whole and self.ridges.candidates.any():
+            self.ridges.compare(slopes, errors, self.row_sums(1.0 * paired) > 0)
         for curvature in (self.elements, self.ridges):
             curvature.update(np.where(paired, moves, 0.0), np.where(paired, changes, 0.0), errors)
         if (shared := paired & self.sharing[self.rows]).any():

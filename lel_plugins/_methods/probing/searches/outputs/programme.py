@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 import piqp  # type: ignore[import-untyped]
-from scipy.sparse import block_diag, csc_matrix, csr_array, eye_array, hstack, vstack
+from scipy.sparse import csc_matrix, csr_array
 
 from lel_plugins._methods.probing.searches.outputs.quadratic import Quadratic
-from lel_plugins._types import Floats, Mask, Sparse
+from lel_plugins._types import Floats, Indices, Mask, Sparse
 
 # The solver's tolerance, on a problem that is scaled to a step and a gradient near 1.
 ACCURACY = 1e-10
@@ -47,25 +47,31 @@ def solve(
     force = max(float(np.abs(quadratic.gradient).max()), 1e-4 * price) or 1.0
     equal, slacks = constraints.equal, count + int(constraints.equal.sum())
     # The unknowns are the step, F times the step, and the violations above and below zero.
-    stiffness = length / force
-    hessian = block_diag(
-        [quadratic.hessian * stiffness, eye_array(lifted), eye_array(slacks) * (price / doubling * stiffness)]
+    stiffness, first_slack, unknowns = length / force, size + lifted, size + lifted + slacks
+    diagonal = np.concatenate([np.ones(lifted), np.full(slacks, price / doubling * stiffness)])
+    extra, each = np.arange(size, unknowns), np.arange(count)
+    hessian = _matrix((unknowns, unknowns), _entries(quadratic.hessian, stiffness), (extra, extra, diagonal))
+    costs = np.concatenate([quadratic.gradient, np.zeros(lifted), np.full(slacks, price)]) / force
+    rows = _matrix(
+        (lifted + count, unknowns),
+        _entries(constraints.slopes, 1.0),
+        (each, first_slack + each, -np.ones(count)),
+        (each[equal], np.arange(first_slack + count, unknowns), np.ones(slacks - count)),
+        _entries(quadratic.factor, np.sqrt(stiffness), first_row=count),
+        (count + np.arange(lifted), extra[:lifted], -np.ones(lifted)),
     )
-    costs = np.r_[quadratic.gradient, np.zeros(lifted), np.full(slacks, price)] / force
-    identity = eye_array(count, format="csc")
-    rows = csr_array(hstack([constraints.slopes, csr_array((count, lifted)), -identity, identity[:, equal]]))
-    lifting = hstack([quadratic.factor * np.sqrt(stiffness), -eye_array(lifted), csr_array((lifted, slacks))])
+    equations = np.concatenate([equal, np.ones(lifted, dtype=bool)])
     sides = -constraints.values / length
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.eps_abs = settings.eps_rel = settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = ACCURACY
     settings.max_iter = _MOST_ITERATIONS
     solver.setup(
-        csc_matrix(hessian),
+        hessian,
         costs,
-        csc_matrix(vstack([rows[equal], lifting])),
+        rows[equations],
         np.r_[sides[equal], np.zeros(lifted)],
-        csc_matrix(rows[~equal]),
+        rows[~equations],
         np.full(count - equal.sum(), -np.inf),
         sides[~equal],
         np.r_[low / length, np.full(lifted, -np.inf), np.zeros(slacks)],
@@ -83,3 +89,14 @@ def solve(
     step = np.where((step - low < near) & (result.z_bl[:size] > (step - low) / length), low, step)
     step = np.where((high - step < near) & (result.z_bu[:size] > (high - step) / length), high, step)
     return np.clip(step, low, high), multipliers * force
+
+
+def _entries(matrix: Sparse, factor: float, first_row: int = 0) -> tuple[Indices, Indices, Floats]:
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return first_row + rows, matrix.indices.astype(np.intp), factor * matrix.data
+
+
+def _matrix(shape: tuple[int, int], *parts: tuple[Indices, Indices, Floats]) -> "csc_matrix[np.float64]":
+    """From lists of entries, which takes a tenth of the time of stacking sparse blocks."""
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    return csc_matrix((values, (rows, columns)), shape=shape)

@@ -45,11 +45,18 @@ class Ridges:
         slopes = np.sum((changes - bends) * lengths, axis=0) / np.sum(lengths**2, axis=0)
         misfit = np.abs(changes - bends - slopes * lengths).max(axis=0)
         allowed = _MISFIT * np.abs(changes).max(axis=0) + _ERRORS * errors + np.abs(bends).max(axis=0)
-        testable = self.testable
-        self.confirmed = testable & (misfit <= allowed)
-        self.candidates &= self.confirmed | ~testable
-        self.curvatures *= self.confirmed
+        self._judge(self.testable, misfit <= allowed)
         return np.where(self.confirmed[self.rows], slopes[self.rows] * self.axes, np.nan)
+
+    def compare(self, slopes: Floats, errors: Floats, rows: Mask) -> None:
+        """Test these `rows` by whether their measured `slopes` still lie along their axes."""
+        across = np.maximum(np.abs(slopes - self.along(slopes)[self.rows] * self.axes) - errors, 0.0)
+        misfit = np.sqrt(np.bincount(self.rows, across**2, len(rows)))
+        self._judge(self.testable & rows, misfit <= _MISFIT * np.abs(self.along(slopes)))
+
+    def _judge(self, tested: Mask, passed: Mask) -> None:
+        self.confirmed[tested] = self.candidates[tested] = passed[tested]
+        self.curvatures *= self.confirmed
 
     def update(self, steps: Floats, changes: Floats, errors: Floats) -> None:
         """The secant formula for phi'', from the `changes` of the slopes."""

@@ -70,7 +70,7 @@ class Sampler:
         Outputs often depend on such a quantity as 1 / x does, and at a minimum their curvature is then like 1 / x.
         """
         scales = np.maximum(self.scale, np.abs(x) * self.guessed)
-        return np.where(self.low > 0, np.minimum(scales, np.sqrt(2 * scales * np.abs(x))), scales)
+        return np.asarray(np.where(self.low > 0, np.minimum(scales, np.sqrt(2 * scales * np.abs(x))), scales))
 
     def widen(self, effects: Floats) -> bool:
         """Lengthen the guessed scales that are shorter than most and have less effect, as a start near 0 makes them.

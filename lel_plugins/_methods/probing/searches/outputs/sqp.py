@@ -26,6 +26,8 @@ _MARGIN, _MARGIN_ERRORS = 1e-11, 4.0
 _FAR = 1e3
 # A penalty is this many times its multiplier, and at least this share of the mean of those.
 _PENALTY, _LEAST_PENALTY = 1.5, 0.1
+# The violation is at a local minimum if a step well within the radius gains less than this share of its penalty.
+_STUCK = 1e-4
 # A feasible trial is projected only if it gains less than this share of its prediction.
 _GOOD = 0.75
 # Projections go on while each shrinks the distance by this factor. They number a third of the evaluations of a
@@ -84,7 +86,10 @@ class ConstrainedStepper(Stepper):
         relief = layout.violations(at.outputs) - layout.violations(expected)
         gain = -float(quadratic.values(step).sum())
         self._set_penalties(gain, relief)
-        return Step(x, np.array([gain + self.penalties @ relief]), self.lengths(x - at.x))
+        predicted, lengths = gain + self.penalties @ relief, self.lengths(x - at.x)
+        if predicted < _STUCK * (self.penalties @ np.abs(self.left)) and lengths[0] < radius / 2:
+            predicted = 0.0
+        return Step(x, np.array([predicted]), lengths)
 
     def correct(self, at: Sample, step: Step, trials: list[Sample], radii: Floats) -> Floats | None:
         """The last trial, projected on the constraints, while that is needed and working."""
