@@ -16,8 +16,10 @@ from lel_plugins._types import Floats
 
 # Mirrored pairs at the first step, and at a longer one, where they must measure each output's noise.
 _PAIRS, _NOISY_PAIRS = 2, 4
-# Relative errors of a difference: no step is sought below the first, and above the second slopes say too little.
-_ACCURATE, _USELESS = 1e-4, 0.1
+# Relative errors of a difference: no step is sought below the first, and above the second a slope is mostly error.
+_ACCURATE, _BLURRED = 1e-4, 0.1
+# Residuals bear errors up to that, since Gauss-Newton needs only their direction. Other outputs bear this much.
+_BEARABLE = 0.02
 # As a share of a variable's scale. Beyond it a difference is no longer local.
 LONGEST_STEP = 1e-2
 # A step is lengthened by a factor in this range, if at all. The largest is for a difference that is all error.
@@ -80,7 +82,7 @@ class Calibration(Operator):
         ratio = float(max(typical, default=math.inf))
         best, awoken = self.accuracy, len(typical) > self.responsive
         self.responsive = max(self.responsive, len(typical))
-        improved = best is None or awoken or ratio < best.relative_error / _LEAST_GROWTH or ratio > _USELESS
+        improved = best is None or awoken or ratio < best.relative_error / _LEAST_GROWTH or ratio > _BLURRED
         if best is None or awoken or (ratio < best.relative_error and best.relative_error > _ACCURATE):
             # Two samples can agree by luck, so no output is taken to be much better than is usual in its part.
             for each in np.unique(part[changed]):
@@ -89,7 +91,7 @@ class Calibration(Operator):
             self.accuracy = Accuracy(self.step, ratio, np.nan_to_num(errors), self.directions[pairs], ahead)
         # A part that does not change is either constant or rounded to a few digits.
         still = len(typical) < len(np.unique(part))
-        growth = _MOST_GROWTH if still or ratio > _USELESS else min(math.sqrt(ratio / self.step), _MOST_GROWTH)
+        growth = _MOST_GROWTH if still or ratio > _BLURRED else min(math.sqrt(ratio / self.step), _MOST_GROWTH)
         wanted = still or (ratio > _ACCURATE and improved and growth >= _LEAST_GROWTH)
         if wanted and self.step < LONGEST_STEP:
             self._try(min(self.step * growth, LONGEST_STEP))
@@ -98,7 +100,8 @@ class Calibration(Operator):
 
     def _end(self) -> None:
         self.done = True
-        if self.accuracy is None or self.accuracy.relative_error > _USELESS:
+        bearable = _BLURRED if self.sampler.layout.least_squares else _BEARABLE
+        if self.accuracy is None or self.accuracy.relative_error > bearable:
             self.accuracy = None
         elif self.accuracy.step > EXACT_STEP:
             self.sampler.step, self.sampler.noise = self.accuracy.step, self._noise(self.accuracy.errors / math.sqrt(2))

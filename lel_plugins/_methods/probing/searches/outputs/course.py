@@ -29,11 +29,14 @@ _SLOW_WITH_LEVELS = 0.05
 # Restarts keep the precedence for this many rounds or this many evaluations a variable, unless so many in a row fail.
 _FIRST_ROUNDS, _FIRST_RESTARTS, _MOST_FAILED = 8, 10, 3
 # A restart moves each block by up to a share of the range that lies between this and 1.
-_LEAST_JUMP = 0.15
+_LEAST_JUMP = 0.1
 # A difference of less than this share of a value is no new basin, and a block with such a share of the worst is solved.
 _NEGLIGIBLE = 1e-9
-# Beside the model search's 1. The weight is divided by one more than the searches in a row that have gained nothing.
-_WEIGHT = 1.0
+# Its weight, beside the model search's 1, falls with the square of the searches in a row that have gained nothing. A
+# rugged objective counts as this many.
+_DOUBTS = 2
+# A survey that has failed is tried again once the evaluations have grown by this factor.
+_LATER = 10
 
 
 class Course:
@@ -41,7 +44,7 @@ class Course:
         self.state, self.layout = state, Layout(outcome)
         self.leader = point, outcome  # the best result, whoever found it
         self.rank = self._rank(outcome)
-        self.unexplored = True  # another search has found the leader, or it is the start
+        self.prospect: tuple[Floats, Outcome] | None = self.leader  # the start, or what another search has found
         self.sampler: Sampler | None = None
         self.model: Model | None = None
         self.local: LocalSearch | None = None
@@ -50,12 +53,16 @@ class Course:
         self.rank_before = self.rank  # when the search in hand began
         self.leading = True
         self.slow_turns = self.fruitless = self.restarts = 0
-        self.restarts_end = math.inf
+        self.restarts_end, self.retry_at = math.inf, 0
 
     @property
     def weight(self) -> float:
-        applies = self.local is not None or self.unexplored or self.model is not None
-        return (applies and self._helps() and not self.state.diagnosis.noise_dominated) * _WEIGHT / (1 + self.fruitless)
+        applies = self.local is not None or self.prospect is not None or self._may_restart()
+        diagnosis = self.state.diagnosis
+        if not (applies and self._helps()) or diagnosis.noise_dominated or self.state.evaluations < self.retry_at:
+            return 0.0
+        doubts = self.fruitless + _DOUBTS * diagnosis.rugged
+        return 1 / (1 + doubts) ** 2
 
     @property
     def turn_length(self) -> int:
@@ -67,21 +74,33 @@ class Course:
         if own:
             self.layout.weigh(outcome)
         # The first descent is from the user's start, not from what idle workers happened to sample beside it.
-        if (sampled and self.sampler is None) or (rank := self._rank(outcome)) >= self.rank:
+        if sampled and self.sampler is None:
             return
-        self.unexplored = not own and (self.unexplored or _is_better(rank, self.rank))
-        self.leader, self.rank = (point, outcome), rank
+        if (rank := self._rank(outcome)) < self.rank:
+            if not own and (self.prospect is not None or _is_better(rank, self.rank)):
+                self.prospect = point, outcome
+            self.leader, self.rank = (point, outcome), rank
+            self.prospect = None if own else self.prospect
+        elif not own and self._promises(outcome):
+            self.prospect = point, outcome
+
+    def _promises(self, outcome: Outcome) -> bool:
+        """The other searches meet equalities only in the limit, so what leads by their merit is followed up too."""
+        lagrangian, leader = self.state.merit.lagrangian, self.state.merit.leader
+        if lagrangian is None or not lagrangian.calibrated or leader is None or leader[1] is not outcome:
+            return False
+        return _is_better((0.0, lagrangian.merit(outcome)), (0.0, lagrangian.merit(self.leader[1])))
 
     def note_new_scales(self) -> None:
         """The old scales may be why it failed or stalled."""
         if self.local is None:
             self.sampler = self.model = None
-            self.unexplored = self.leading = True
+            self.prospect, self.leading = self.leader, True
 
     def next_search(self) -> LocalSearch | None:
         feasibility = self.state.brief.feasibility
         self.layout.tolerate(feasibility)
-        if self.local is None or (self.unexplored and not self.leading):
+        if self.local is None or (self.prospect is not None and not self.leading):
             self.local, self.rank_before, self.slow_turns = self._begin(), self.rank, 0
         self.before = None if self.local is None else self.local.at
         self.leading &= self.local is not None
@@ -105,6 +124,7 @@ class Course:
         self.local, rival, self.rival = None, self.rival, None
         if rival is not None and self._merge(local, rival):
             return None
+        self.retry_at = _LATER * self.state.evaluations if self.model is None else 0
         gained = _is_better(self.rank, self.rank_before)
         self.fruitless = 0 if gained and self.model is not None and not rough else self.fruitless + 1
         self.restarts_end = min(self.restarts_end, self.state.evaluations + _FIRST_RESTARTS * local.sampler.size)
@@ -117,18 +137,18 @@ class Course:
         return self.layout.told_multipliers(local.stage.stepper.weights, self.leader[1])
 
     def _begin(self) -> LocalSearch | None:
-        point, outcome = self.leader
+        point, outcome = self.prospect or self.leader
         if self.sampler is None:
             self.sampler = Sampler(self.state.domain, self.layout, point, self.state.rng)
             self.model = self._assumed_model(self.sampler)
         sampler, outputs = self.sampler, self.layout.stack(outcome)
-        sampler.point, unexplored, self.unexplored, self.rival = point, self.unexplored, False, None
+        sampler.point, unexplored, self.prospect, self.rival = point, self.prospect is not None, None, None
         if outputs is None:
             return None
         best = Sample(point[sampler.variables], outputs)
         if unexplored:
             return LocalSearch(sampler, self.model, *best)
-        if self.model is None:
+        if self.model is None or not self._may_restart():
             return None
         self.rival, self.restarts = best, self.restarts + 1
         moving, rng = self._unsolved(self.model, best), self.state.rng
@@ -136,6 +156,10 @@ class Course:
         reach = shares * self.state.domain.width[sampler.variables]
         x = rng.uniform(np.maximum(best.x - reach, sampler.low), np.minimum(best.x + reach, sampler.high))
         return LocalSearch(sampler, self.model, x, moving=moving)
+
+    def _may_restart(self) -> bool:
+        """With discrete variables held, a restart would only find the same basin again."""
+        return self.model is not None and not self.state.domain.level.any()
 
     def _assumed_model(self, sampler: Sampler) -> Model | None:
         pattern = linking.stacked(self.layout, self.state.brief.reads, sampler.variables)

@@ -6,6 +6,7 @@ from scipy.sparse import csr_array
 from lel_plugins._methods.probing.searches.outputs.descent import Descent
 from lel_plugins._methods.probing.searches.outputs.model import Model
 from lel_plugins._methods.probing.searches.outputs.sampling import Sample, Sampler
+from lel_plugins._methods.probing.searches.outputs.sqp import ConstrainedStepper
 from lel_plugins._methods.probing.searches.outputs.survey import Survey
 from lel_plugins._operator import Operator, Probe, Round
 from lel_plugins._types import Floats, Indices, Mask, Sparse
@@ -31,6 +32,7 @@ class LocalSearch(Operator):
         self.sampler, self.model, self.moving = sampler, model, moving
         self.at = None if outputs is None else Sample(x, outputs)
         self.unevaluated = x if outputs is None else None
+        self.nudged: Floats | None = None  # evaluated for the sake of the user, who may stop at any time
         self.round: Round[int] = Round(detailed=True)
         self.stage: Survey | Descent | None = None
         self.finishing = moving is not None and not moving.any()
@@ -49,6 +51,9 @@ class LocalSearch(Operator):
 
     def offer(self) -> Probe | None:
         while not self.done and not self.round.open:
+            if self.nudged is not None:
+                x, self.nudged = self.nudged, None
+                return self.sampler.probe(Round(), 0, x)
             if self.unevaluated is not None:
                 if not self.round.results:
                     return self.sampler.probe(self.round, 0, self.unevaluated)
@@ -108,6 +113,8 @@ class LocalSearch(Operator):
             )
             model.slopes[:], model.whole.fresh = survey.jacobian.data, not survey.unmeasured.any()
             model.provisional = survey.unmeasured
+            if self.sampler.layout.constrained:
+                self.nudged = ConstrainedStepper(model).nudge(survey.near)
             self.stage = Descent(model, survey.base, np.ones(model.block_count, dtype=bool))
         else:
             self._extend(self.model, survey, survey.jacobian)

@@ -101,6 +101,10 @@ class OutputSearch(Search):
     def weight(self, regime: Regime) -> float:
         return 0.0 if self.course is None or self.turn is not None else self.course.weight
 
+    def expected_rate(self) -> float:
+        """The last digits that a fruitless search polishes must not make it the leader."""
+        return 0.0 if self.course is not None and self.course.fruitless else math.inf
+
     def start(self) -> Job | None:
         if self.course is None or self.turn is not None or (local := self.course.next_search()) is None:
             return None
@@ -127,9 +131,10 @@ class OutputSearch(Search):
             self.course.note_new_scales()
 
     def report(self, findings: Findings) -> None:
-        if self.course is None or self.course.model is None:
+        course = self.course
+        if course is None or (model := course.model if course.local is None else course.local.model) is None:
             return
-        layout, reads = self.course.layout, linking.reads_of(self.course.model)
+        layout, reads = course.layout, linking.reads_of(model)
         findings.reads = linking.by_part(layout, reads)
         if not self.state.linkage.usable:
             graph, left_out = linking.graph_of(reads)

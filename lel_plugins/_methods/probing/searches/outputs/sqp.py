@@ -28,6 +28,8 @@ _FAR = 1e3
 _PENALTY, _LEAST_PENALTY = 1.5, 0.1
 # The violation is at a local minimum if a step well within the radius gains less than this share of its penalty.
 _STUCK = 1e-4
+# As a share of the scales: a start this near to feasibility has probably been rounded off it.
+_NEXT_TO_NOTHING = 1e-6
 # A feasible trial is projected only if it gains less than this share of its prediction.
 _GOOD = 0.75
 # Projections go on while each shrinks the distance by this factor. They number a third of the evaluations of a
@@ -120,6 +122,14 @@ class ConstrainedStepper(Stepper):
         gains, layout = super().scores(at, trials), self.model.sampler.layout
         feasible = np.array([[layout.is_feasible(trial.outputs)] for trial in trials])
         return np.where(feasible & (gains > 0), 2 * gains, gains)
+
+    def nudge(self, at: Sample) -> Floats | None:
+        """A feasible point right beside `at`, if that misses by next to nothing."""
+        self.scale = self.model.sampler.scales_at(at.x)
+        distance = self._distance(at)
+        if self.model.sampler.layout.is_feasible(at.outputs) or distance > _NEXT_TO_NOTHING:
+            return None
+        return self._project(at, self.model.slopes, 100 * (distance + _MARGIN), _CONTRACTION)
 
     def errors(self, at: Sample, trial: Sample) -> Floats:
         """A constraint that was not expected to be active has no multiplier, but its penalty counts all the same."""
