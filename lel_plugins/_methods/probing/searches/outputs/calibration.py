@@ -103,7 +103,7 @@ class Calibration(Operator):
         bearable = _BLURRED if self.sampler.layout.least_squares else _BEARABLE
         if self.accuracy is None or self.accuracy.relative_error > bearable:
             self.accuracy = None
-        elif self.accuracy.step > EXACT_STEP:
+        elif self.accuracy.step > self.sampler.step:
             self.sampler.step, self.sampler.noise = self.accuracy.step, self._noise(self.accuracy.errors / math.sqrt(2))
 
     def _noise(self, deviations: Floats) -> Noise:

@@ -161,9 +161,11 @@ class Descent(Operator):
         stepper.review(at, trials[0])
         if accepted.any():
             model.move(at, end)
-            self.at, self.pieced = end, not any(np.array_equal(end.x, trial.x) for trial in trials)
+            # What was evaluated is right even if the pattern is not.
+            self.at = next((trial for trial in trials if np.array_equal(trial.x, end.x)), end)
+            self.pieced = self.at is end
             if (ahead := self.ahead) is not None and ahead.is_half_out and np.array_equal(ahead.at.x, end.x):
-                ahead.at = end
+                ahead.at = self.at
                 self._begin(ahead)
         elif outdated and model.narrow.fresh:
             self.measure(model.whole)

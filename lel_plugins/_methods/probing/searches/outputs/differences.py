@@ -31,6 +31,9 @@ class Differences(Operator):
         self.moves: list[Floats] = []  # kept, with their changes, only to test the ridges
         self.changes: list[Floats] = []
         self.steps = model.sampler.inward(at.x, model.difference_steps(at))
+        # Under noise, a variable that an output reads unbeknown would not show at a step that was shortened for others.
+        usual = model.sampler.step * model.sampler.scales_at(at.x) * model.sampler.noisy
+        self.audit_steps = np.maximum(np.abs(self.steps), usual)
         self.slopes = np.full(len(model.slopes), np.nan)
         self.waiting = deque([*([_EXTRA] if self.shortcut else range(tier.cost)), *[_AUDIT] * self.auditing])
         self.turned: set[int] = set()
@@ -70,7 +73,7 @@ class Differences(Operator):
             return None
         sampler, x, key = self.model.sampler, self.at.x, self.waiting.popleft()
         if key < 0:
-            self.directions[key] = sampler.inward(x, self.steps * sampler.random_factors())
+            self.directions[key] = sampler.inward(x, self.audit_steps * sampler.random_factors())
         return sampler.probe(self.round, key, x + self._move(key))
 
     def _move(self, key: int) -> Floats:
@@ -98,9 +101,14 @@ class Differences(Operator):
     def _audit(self, changes: Floats, direction: Floats) -> None:
         model, step = self.model, self.model.sampler.step
         expected = model.change(direction) + model.bend(direction)
-        size = model.row_sums(np.abs(self.slopes * self.steps[model.columns]))  # NaN if a slope is missing
+        size = model.row_sums(np.abs(self.slopes * self.audit_steps[model.columns]))  # NaN if a slope is missing
         # Where the slopes vanish, truncation is all that is left of a difference.
         truncation = _STEPS * step**2 * model.steepest
-        errors = _ERRORS * np.sqrt(1 + model.widths) * model.errors(self.at) + truncation
+        errors = (
+            _ERRORS
+            * np.sqrt(1 + model.row_sums((self.audit_steps / self.steps)[model.columns] ** 2))
+            * model.errors(self.at)
+            + truncation
+        )
         wrong = np.abs(changes - expected) > max(_MISMATCH, _STEPS * step) * size + errors
         self.mismatched = np.flatnonzero(wrong & self.tier.rows & ~model.excused & ~model.ridges.confirmed)

@@ -55,7 +55,7 @@ class SecondDifferences(Operator):
         starts = colours * (colours + 3) // 2
         rise = self.rises[starts, model.rows]
         diagonal = 2 * (rise / near - self.rises[starts + colours + 1, model.rows] / far) / (near - far)
-        errors = model.errors(self.at)
+        errors = model.rounding(self.at)  # within which a row is linear
         for rows, entries, hessians in zip(
             model.elements.rows, model.elements.entries, model.elements.hessians, strict=True
         ):

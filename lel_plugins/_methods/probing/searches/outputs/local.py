@@ -124,6 +124,7 @@ class LocalSearch(Operator):
         pattern = csr_array(model.pattern + found)
         if pattern.nnz > model.pattern.nnz:
             self.model, self.moving = Model(self.sampler, pattern), None
+            self.model.steepest = model.steepest
             self.model.excused, self.model.provisional = model.excused, model.provisional | survey.unmeasured
         elif self.sampler.step == self.step_before:
             self.fruitless += 1

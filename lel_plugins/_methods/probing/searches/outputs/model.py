@@ -139,7 +139,7 @@ class Model:
         paired = (far & ~np.isnan(self.row_sums(changes)))[self.rows]
         errors = 4 * self.errors(at)[self.rows] / lengths + 10 * self.sampler.step * np.abs(slopes)
         if tier is self.whole and self.ridges.candidates.any():
-            self.ridges.compare(slopes, errors, self.row_sums(1.0 * paired) > 0)
+            self.ridges.compare(slopes, errors, self.row_sums(paired.astype(float)) > 0)
         for curvature in (self.elements, self.ridges):
             curvature.update(np.where(paired, moves, 0.0), np.where(paired, changes, 0.0), errors)
         if (shared := paired & self.sharing[self.rows]).any():

@@ -88,7 +88,7 @@ class ConstrainedStepper(Stepper):
         relief = layout.violations(at.outputs) - layout.violations(expected)
         gain = -float(quadratic.values(step).sum())
         self._set_penalties(gain, relief)
-        predicted, lengths = gain + self.penalties @ relief, self.lengths(x - at.x)
+        predicted, lengths = gain + float(self.penalties @ relief), self.lengths(x - at.x)
         if predicted < _STUCK * (self.penalties @ np.abs(self.left)) and lengths[0] < radius / 2:
             predicted = 0.0
         return Step(x, np.array([predicted]), lengths)

@@ -90,7 +90,7 @@ class Stepper:
     def review(self, at: Sample, trial: Sample) -> None:
         """Learn from a trial's values which curvature to believe."""
         model, move = self.model, (trial.x - at.x) / self.scale
-        if (expected := float(np.dot(move, self.shared @ move)) / 2) > 0:
+        if (expected := float(np.sum(move * np.asarray(self.shared @ move))) / 2) > 0:
             seen = abs((self.weights * model.sharing) @ model.misfit(at, trial))
             model.shared.stretch *= float(
                 np.clip(seen / expected, 1 / _STRETCH, _STRETCH if model.whole.fresh else 1.0)

@@ -20,6 +20,8 @@ FEW_VARIABLES = 12
 # The base lies this share of each scale from the given point, where a product or a square may vanish by accident.
 # If the outputs fail there or grow by the factor, it lies at the second share instead.
 _OFFSETS, _BLOW_UP = (1e-2, 5e-4), 3.0
+# Under noise it lies this many difference steps away, up to this share: at a minimum, differences are all truncation.
+_CLEAR, _FARTHEST = 100.0, 0.1
 # Each variable's steps are stretched by its own factor of up to this. Pursuit finds unequal entries much sooner.
 _SPREAD = 10.0
 # Changes are never taken to be more accurate than this, since truncation differs from one direction to the next.
@@ -115,7 +117,11 @@ class Survey(Operator):
         if last:
             self.done = True
             return None
-        offset = max(_OFFSETS[self.issued], 3 * sampler.step) * sampler.scales_at(x) * sampler.random_factors()
+        offset = (
+            max(_OFFSETS[self.issued], min(_CLEAR * sampler.step, _FARTHEST))
+            * sampler.scales_at(x)
+            * sampler.random_factors()
+        )
         self.base = Sample(x + sampler.inward(x, offset), self.near.outputs)
         self.issued += 1
         return sampler.probe(self.round, 0, self.base.x)
