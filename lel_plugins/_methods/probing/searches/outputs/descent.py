@@ -20,7 +20,7 @@ from lel_plugins._types import Floats, Indices, Mask, Sparse
 _POOR, _GOOD = 0.25, 0.7
 # A radius shrinks to between these shares of the step. It grows to twice the step, and stays within the last factor.
 _SHRINKING, _MOST_SPARE = (0.2, 0.5), 100.0
-# It grows by this factor instead if the ratio was this near to 1.
+# It grows by this factor instead if the ratio was this near to 1. Not so for residuals, whose first radius is long.
 _LEAP, _EXACT = 4.0, 0.05
 # A block has converged when its next gain is within this many rounding errors of its outputs, or when its step is
 # within this many times the relative error of its difference steps.
@@ -179,9 +179,8 @@ class Descent(Operator):
         poor, good = tried & (ratios < _POOR), tried & (ratios > _GOOD)
         # The minimum of the parabola through the gain, were the model's slope right.
         shares = _SHRINKING[1] if outdated else np.clip(1 / (2 - np.minimum(ratios, 0.0)), *_SHRINKING)
-        grown = np.clip(
-            self.radii, np.where(np.abs(ratios - 1) < _EXACT, _LEAP, 2) * step.lengths, _MOST_SPARE * step.lengths
-        )
+        exact = (np.abs(ratios - 1) < _EXACT) & (not self.model.sampler.layout.least_squares)
+        grown = np.clip(self.radii, np.where(exact, _LEAP, 2) * step.lengths, _MOST_SPARE * step.lengths)
         self.radii = np.where(poor, shares * step.lengths, np.where(good, grown, self.radii))
         if not outdated:
             if not self.stepper.must_restore(self.at):

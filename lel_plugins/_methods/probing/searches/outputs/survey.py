@@ -51,7 +51,7 @@ class Survey(Operator):
 
     def __init__(self, sampler: Sampler, near: Sample, rows: Indices) -> None:
         self.sampler, self.unknown = sampler, sampler.rng.permutation(rows)
-        self.asked_for = len(rows)
+        self.rows, self.asked_for = rows, len(rows)
         self.base = self.near = near
         self.spread = _SPREAD ** sampler.rng.uniform(-0.5, 0.5, sampler.size)
         self.calibration: Calibration | None = None
@@ -172,6 +172,9 @@ class Survey(Operator):
         self.unknown = rng.permutation(self.unknown[~found[self.unknown]])
 
     def _end_directions(self, few: bool) -> None:
+        if not few and self.asked_for * self.sampler.size <= _MOST_ENTRIES:
+            # Moving the variables one by one costs the same for all rows, and shows entries too weak for recovery.
+            self.unknown, self.entries = self.rows, []
         size, rows, count = self.sampler.size, self.unknown, len(self.directions)
         directions, changes = np.array(self.directions) / self._lengths(), np.array(self.changes)[:, rows]
         objective = np.flatnonzero(~self.sampler.layout.constraint)
@@ -214,7 +217,7 @@ class Survey(Operator):
         magnified[~known] = np.linalg.norm(inverse, axis=1) * np.sqrt(len(columns))
         errors = np.maximum(self.errors[rows], _LEAST_RELATIVE_ERROR * np.linalg.norm(columns, axis=0))
         read = np.abs(columns) > 3 * magnified[:, None] * errors
-        self._finish(columns, read | ((read.mean(axis=0) > 0.5) & (len(columns) > FEW_VARIABLES)))
+        self._finish(columns, read | ((read[known].mean(axis=0) > 0.5) & (len(columns) > FEW_VARIABLES)))
 
     def _finish(self, columns: Floats, read: Mask | None = None) -> None:
         variables, outputs = np.nonzero(np.ones(columns.shape, dtype=bool) if read is None else read)
