@@ -17,7 +17,7 @@ def test_the_readme_solves_its_problem_in_all_three_ways():
     np.random.seed(0)  # noqa: NPY002  Nevergrad draws its seed from the global stream
     names = run_page("README.md")
     values = names["opt"].best_value, names["result"].fun, names["recommendation"].loss, names["study"].best_value
-    assert max(values) < 1e-6
+    assert max(*values, names["fit"].best_value) < 1e-6
     assert [group.tolist() for group in names["opt"].structure.groups] == [[i, i + 6] for i in range(6)]
 
 
