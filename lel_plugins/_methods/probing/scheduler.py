@@ -3,7 +3,7 @@
 import math
 
 from lel_plugins._methods.contract import Outcome
-from lel_plugins._methods.probing.activity import Change, Job, Move, Search
+from lel_plugins._methods.probing.activity import Activity, Change, Job, Move, Search
 from lel_plugins._methods.probing.incumbent import Incumbent
 from lel_plugins._methods.probing.shares import Shares
 from lel_plugins._methods.probing.state import State
@@ -17,6 +17,8 @@ class Scheduler:
         self.state = state
         self.activities = [kind(state) for kind in TABLE]
         self.searches = [activity for activity in self.activities if isinstance(activity, Search)]
+        # Observing runs for every result, so the rows that do not override it are not called.
+        self.observers = [each for each in self.activities if type(each).observe is not Activity.observe]
         self.jobs: dict[Operator, Job] = {}
         self._adapt(Change.OBJECTIVE)
 
@@ -53,7 +55,7 @@ class Scheduler:
             self._announce(Change.OBJECTIVE)
         merit = self.state.merit.rate(point, outcome)
         self.state.incumbent.see(point, merit, finder)
-        for activity in self.activities:
+        for activity in self.observers:
             if change := activity.observe(point, outcome, finder):
                 self._announce(change)
         return self.jobs[finder].activity.rate(outcome, merit) if finder in self.jobs else merit

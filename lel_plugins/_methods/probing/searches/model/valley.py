@@ -5,7 +5,7 @@ floor: one for here, with the floor's tangent, and one from the gradient at the 
 
     s(u) = correction + u tangent + u^2 bend
 
-through both. It is the curve along which Schnabel and Chow (1991) minimise their tensor model.
+through both. The tensor method of Schnabel and Chow (1991) also takes higher-order terms from the last point.
 """
 
 from typing import NamedTuple

@@ -3,12 +3,15 @@
 The objective is weight * sum(residuals ** 2) + sum(terms). A value that comes with neither is the only term.
 """
 
+from operator import attrgetter
+
 import numpy as np
 
 from lel_plugins._methods.outcome import Feasibility, Outcome
 from lel_plugins._types import Floats, Indices, Mask
 
 PARTS = ("residuals", "terms", "constraints", "equalities")
+_parts_of = attrgetter(*PARTS)
 # The results that fit the weight: the first two of a survey may lie far from the rest. The fit is taken if each sum's
 # part in it is this many times the misfit.
 _WEIGHED, _CLEAR = slice(2, 7), 30.0
@@ -108,8 +111,7 @@ class Layout:
 
 
 def lengths_of(outcome: Outcome) -> tuple[int, ...]:
-    parts = (getattr(outcome, name) for name in PARTS)
-    return tuple(0 if part is None else len(part) for part in parts)
+    return tuple([0 if part is None else len(part) for part in _parts_of(outcome)])
 
 
 def _power_of_two(size: float) -> float:

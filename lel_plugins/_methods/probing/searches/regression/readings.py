@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lel_plugins._domain import UNIT_RANGE
 from lel_plugins._methods.contract import Outcome
 from lel_plugins._methods.probing.searches.regression.constraints import Constraints
 from lel_plugins._operator import Operator, Probe, Round
@@ -9,7 +10,7 @@ from lel_plugins._types import Floats
 
 
 class Readings(Round[int]):
-    """A probe that failed, or came without its constraints, has a result and no reading."""
+    """A probe that failed, came without its constraints or is too large to square has a result and no reading."""
 
     def __init__(self, constraints: Constraints) -> None:
         super().__init__()
@@ -18,7 +19,11 @@ class Readings(Round[int]):
 
     def take(self, key: int, value: float, outcome: Outcome | None = None) -> None:
         super().take(key, value)
-        if outcome is not None and (reading := self.constraints.read(outcome)) is not None:
+        if (
+            outcome is not None
+            and (reading := self.constraints.read(outcome)) is not None
+            and np.abs(reading).max() < UNIT_RANGE
+        ):
             self.readings[key] = reading
 
 

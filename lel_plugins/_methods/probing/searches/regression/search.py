@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lel_plugins._domain import UNIT_RANGE
 from lel_plugins._methods.contract import Findings, Outcome
 from lel_plugins._methods.probing.activity import Change, Job, Search
 from lel_plugins._methods.probing.candidates import Candidate
@@ -83,7 +84,9 @@ class Regression(Search):
             findings.graph = findings.graph.maximum(relative_strengths(self.model.graph()))
 
     def _is_due(self) -> bool:
-        return self.debt < 1 and bool(self.continuous.any()) and self.state.settings.regression
+        size = abs(self.state.incumbent.value) + self.state.diagnosis.noise.level
+        squarable = 1 / UNIT_RANGE < size < UNIT_RANGE
+        return self.debt < 1 and squarable and bool(self.continuous.any()) and self.state.settings.regression
 
     def _share(self) -> float:
         state, diagnosis = self.state, self.state.diagnosis
