@@ -34,7 +34,7 @@ def pack(engine: Engine) -> dict[str, Any]:
         "format": archive.FORMAT,
         "version": durable.version_needed(engine, learned),
         "search_code": working.CODE_DIGEST if search else None,
-        "restart_seed": int(copy.deepcopy(engine.search.brief.rng).integers(2**53)),
+        "restart_seed": int(copy.deepcopy(engine.search.spec.rng).integers(2**53)),
         "restarted": engine.inherited is not None,
         "members": list(arrays),
     }

@@ -165,7 +165,7 @@ def _result(optimizer: LEL, stop: Stop) -> OptimizeResult:
         message += f" No point was feasible. At the best one, {name}[{index}] is violated most, by {size:.3g}."
     elif not feasible:
         message += " No evaluation succeeded."
-    elif stop is not Stop.TARGET and (cause := why_no_gain(engine.record, engine.search.brief.domain.dimension)):
+    elif stop is not Stop.TARGET and (cause := why_no_gain(engine.record, engine.search.spec.domain.dimension)):
         message += f" No point was better than the start: {cause}."
     of_the_search = ("structure", "recommended_value", "standard_error", "noise_level")
     result.update(dict.fromkeys(of_the_search), recommended=result.x)

@@ -19,7 +19,7 @@ from lel_plugins._types import Floats
 def findings(engine: Engine) -> Findings:
     if engine.inherited is not None:
         return engine.inherited.findings
-    return over_all_variables(engine.search.method.findings(), engine.setup.space, engine.search.brief.domain.unit)
+    return over_all_variables(engine.search.method.findings(), engine.setup.space, engine.search.spec.domain.unit)
 
 
 @np.errstate(all="ignore")
@@ -61,7 +61,7 @@ def lazy_effects(engine: Engine) -> Callable[[], Floats]:
 
 @np.errstate(all="ignore")
 def converged(engine: Engine, tolerance: float) -> bool:
-    domain, method = engine.search.brief.domain, engine.search.method
+    domain, method = engine.search.spec.domain, engine.search.method
     if engine.search.untried.exhausted(domain) and not method.repeats and not len(engine.ledger):
         return engine.record.feasible_value < math.inf
     return has_converged(engine.record, domain.dimension, tolerance, method.expected_gain)

@@ -37,10 +37,10 @@ class Engine:
         self.inherited: Learned | None = None
         # False while the method runs, and for good if it was cut short: its state may then be half changed.
         self.intact = True
-        self.coordinates = Coordinates(setup.space, search.brief.domain, setup.start)
+        self.coordinates = Coordinates(setup.space, search.spec.domain, setup.start)
         self._open_limit = open_limit(setup.space.dimension)
         self._most_steps, self._any_log = most_steps(setup.space.dimension), bool(setup.space.log.any())
-        self._blind_at = blind_results(search.brief.domain.dimension)
+        self._blind_at = blind_results(search.spec.domain.dimension)
         self._latest = (b"", b"")
 
     def show_best(self) -> None:
@@ -102,11 +102,11 @@ class Engine:
 
     def set_budget(self, budget: int | None) -> None:
         self.setup.budget = budget
-        self.search.brief.budget = None if budget is None else max(budget - self.search.began_at, 1)
+        self.search.spec.budget = None if budget is None else max(budget - self.search.began_at, 1)
 
     def withdraw_if_exhausted(self) -> bool:
         """Take back the latest ask if it only repeats a point because no other is left."""
-        if not self.search.untried.exhausted(self.search.brief.domain) or self.search.method.repeats:
+        if not self.search.untried.exhausted(self.search.spec.domain) or self.search.method.repeats:
             return False
         latest = next(reversed(self.ledger))
         repeated = latest.key in self.ledger.results or self.ledger.find(latest.key) is not latest
@@ -124,7 +124,7 @@ class Engine:
                 method.receive(ticket, FAILED)
                 continue
             ask = self._new_ask(x, purpose, [ticket])
-            if ledger.is_new(ask.key) or method.repeats or self.search.untried.exhausted(self.search.brief.domain):
+            if ledger.is_new(ask.key) or method.repeats or self.search.untried.exhausted(self.search.spec.domain):
                 return x, ask
             twin = ledger.find(ask.key)
             if twin is None or ask.key in ledger.results:
@@ -137,7 +137,7 @@ class Engine:
 
     def _fill_in(self) -> tuple[Floats, Ask]:
         """An untried point, or if none is found the best one again."""
-        domain, best = self.search.brief.domain, self.record.best_x
+        domain, best = self.search.spec.domain, self.record.best_x
         centre = domain.start if best is None else self.coordinates.to_method(best)
         for point in self.search.untried.candidates(domain, centre):
             x = self.coordinates.to_user(point)
@@ -173,7 +173,7 @@ class Engine:
         if misled:
             # Any of the search's noise estimates, scales and edges may rest on the value.
             logger.info("%s stands for a failure; searching again from the best point", self.habits.sentinels.values)
-            self._switch_to(continue_search(self.setup, self.record, None, self.search.brief.rng), x)
+            self._switch_to(continue_search(self.setup, self.record, None, self.search.spec.rng), x)
             self.show_best()
         elif record.evaluations == self._blind_at and (
             search := search_on_other_scale(self.setup, record, self.search)
@@ -196,7 +196,7 @@ class Engine:
 
     def _switch_to(self, search: Search, x: Floats) -> None:
         self.search, search.habits = search, self.habits
-        self.coordinates = Coordinates(self.setup.space, self.search.brief.domain, self.setup.start)
+        self.coordinates = Coordinates(self.setup.space, self.search.spec.domain, self.setup.start)
         for ask in self.ledger:
             ask.tickets = []
         self._publish_resolution(x)
@@ -268,7 +268,7 @@ class Engine:
             self.search.method.release(ticket)
 
     def _publish_resolution(self, x: Floats) -> None:
-        domain, resolution = self.search.brief.domain, self.habits.rounding.resolution
+        domain, resolution = self.search.spec.domain, self.habits.rounding.resolution
         domain.resolution[:] = 0.0 if resolution is None else self.coordinates.lengths_to_method(resolution, x)
         # Rounding leaves whole numbers alone.
         domain.resolution[domain.level > 0] = 0.0

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lel_plugins._methods.contract import Brief, Findings, Method, Outcome, Proposal
+from lel_plugins._methods.contract import Findings, Method, Outcome, ProblemSpec, Proposal
 from lel_plugins._methods.paper import PaperMethod, PaperSettings
 from lel_plugins._methods.probing import ProbingMethod, ProbingSettings
 from lel_plugins._structure.graph import empty_graph
@@ -15,7 +15,7 @@ from lel_plugins._types import Floats
 Settings: TypeAlias = Any  # a frozen dataclass from the table below
 
 # Checkpoints hold these names.
-METHODS: dict[str, tuple[type[Settings], Callable[[Brief, Settings], Method]]] = {
+METHODS: dict[str, tuple[type[Settings], Callable[[ProblemSpec, Settings], Method]]] = {
     "probing": (ProbingSettings, ProbingMethod),
     "paper": (PaperSettings, PaperMethod),
 }
@@ -47,10 +47,10 @@ def callables_of(settings: Settings) -> dict[str, Any]:
     return {field.name: value for field in fields(settings) if callable(value := getattr(settings, field.name))}
 
 
-def build_method(brief: Brief, settings: Settings) -> Method:
-    if brief.domain.dimension == 0:
-        return NothingToSearch(repeats=bool(brief.noisy))
-    return METHODS[_name_of(settings)][1](brief, settings)
+def build_method(spec: ProblemSpec, settings: Settings) -> Method:
+    if spec.domain.dimension == 0:
+        return NothingToSearch(repeats=bool(spec.noisy))
+    return METHODS[_name_of(settings)][1](spec, settings)
 
 
 def _name_of(settings: Settings) -> str:

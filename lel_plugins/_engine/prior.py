@@ -21,7 +21,7 @@ _MAX_PAIRS = 10_000_000
 
 @dataclass
 class Prior:
-    """As in `Brief`, but over all the user's variables."""
+    """As in `ProblemSpec`, but over all the user's variables."""
 
     graph: Sparse
     settled: Mask

@@ -14,7 +14,7 @@ from lel_plugins._engine.rounding import Rounding
 from lel_plugins._engine.sentinels import Sentinels
 from lel_plugins._engine.space import SIGMAS_IN_RANGE, Space
 from lel_plugins._engine.untried import Untried
-from lel_plugins._methods.contract import Brief, Estimate, Findings, Method
+from lel_plugins._methods.contract import Estimate, Findings, Method, ProblemSpec
 from lel_plugins._methods.outcome import Feasibility
 from lel_plugins._structure.graph import subgraph
 from lel_plugins._types import Floats
@@ -51,7 +51,7 @@ class Habits:
 class Search:
     """The working state, which only the code that made it can continue."""
 
-    brief: Brief
+    spec: ProblemSpec
     method: Method
     untried: Untried
     habits: Habits = field(default_factory=Habits)
@@ -71,14 +71,14 @@ def start_search(setup: Setup, rng: np.random.Generator) -> Search:
     space, prior = setup.space, setup.prior
     untried = Untried(np.random.default_rng(rng.integers(2**63)))
     domain = domain_of(space, space.middle() if setup.start is None else setup.start)
-    brief = Brief(domain, rng, setup.budget, setup.noisy, start_given=setup.start is not None)
-    brief.explore, brief.feasibility = setup.explore, setup.feasibility
+    spec = ProblemSpec(domain, rng, setup.budget, setup.noisy, start_given=setup.start is not None)
+    spec.explore, spec.feasibility = setup.explore, setup.feasibility
     if prior is not None:
-        brief.graph, brief.settled = subgraph(prior.graph, space.free), prior.settled[space.free]
-        brief.declared = prior.declared
-        brief.reads = {name: pattern[:, space.free] for name, pattern in prior.reads.items()}
-        brief.totals = None if prior.totals is None else coupling(prior.totals[:, space.free] * domain.unit)
-    return Search(brief, build_method(brief, setup.settings), untried)
+        spec.graph, spec.settled = subgraph(prior.graph, space.free), prior.settled[space.free]
+        spec.declared = prior.declared
+        spec.reads = {name: pattern[:, space.free] for name, pattern in prior.reads.items()}
+        spec.totals = None if prior.totals is None else coupling(prior.totals[:, space.free] * domain.unit)
+    return Search(spec, build_method(spec, setup.settings), untried)
 
 
 def continue_search(setup: Setup, record: Record, learned: Learned | None, rng: np.random.Generator) -> Search:
@@ -115,7 +115,7 @@ def search_on_other_scale(setup: Setup, record: Record, search: Search) -> Searc
     else:
         whole = space.high / SIGMAS_IN_RANGE - space.low / SIGMAS_IN_RANGE
         space = replace(space, sigma=np.where(vast, whole, np.nan if space.sigma is None else space.sigma))
-    return _search_after(record, replace(setup, space=space, start=start), search.brief.rng)
+    return _search_after(record, replace(setup, space=space, start=start), search.spec.rng)
 
 
 def _search_after(record: Record, setup: Setup, rng: np.random.Generator) -> Search:

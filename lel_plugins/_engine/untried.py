@@ -14,7 +14,7 @@ from lel_plugins._types import Floats
 _DRAWS = 24
 # A space too large to list has only draws to rely on, so the widest one is repeated.
 _DRAWS_IF_UNLISTED = 100
-_FIRST_REACH = 2.0**-20
+_FIRST_HALF_WIDTH = 2.0**-20
 # A nudge must survive the caller's rounding.
 _RESOLUTIONS = 4.0
 
@@ -40,14 +40,16 @@ class Untried:
 
     def _nudged(self, domain: Domain, centre: Floats, draw: int) -> Floats:
         moved = self.rng.integers(domain.dimension, size=1 + draw // 2)
-        reach = np.maximum(domain.width[moved] * _FIRST_REACH * 2.0**draw, _RESOLUTIONS * domain.resolution[moved])
+        half_width = np.maximum(
+            domain.width[moved] * _FIRST_HALF_WIDTH * 2.0**draw, _RESOLUTIONS * domain.resolution[moved]
+        )
         # Ends at 2**17 levels, far more than the memory of results can fill.
         level = domain.level_at(centre[moved], moved)
-        reach = np.maximum(reach, level * 2.0 ** max(draw - 6, 0))
-        reach = np.where(domain.categorical[moved], domain.width[moved], reach)
+        half_width = np.maximum(half_width, level * 2.0 ** max(draw - 6, 0))
+        half_width = np.where(domain.categorical[moved], domain.width[moved], half_width)
         margin = level / 2  # so that the levels at the ends are as likely as the others
-        low = np.maximum(centre[moved] - reach, domain.low[moved]) - margin
-        high = np.minimum(centre[moved] + reach, domain.high[moved]) + margin
+        low = np.maximum(centre[moved] - half_width, domain.low[moved]) - margin
+        high = np.minimum(centre[moved] + half_width, domain.high[moved]) + margin
         point = centre.copy()
         point[moved] = domain.snap(low + (high - low) * self.rng.random(len(moved)), moved)
         return point

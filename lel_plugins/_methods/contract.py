@@ -35,7 +35,7 @@ class Findings:
 
 
 @dataclass
-class Brief:
+class ProblemSpec:
     """All that a method is given. The engine keeps `budget`, `feasibility` and `domain.resolution` up to date."""
 
     domain: Domain

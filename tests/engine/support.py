@@ -45,17 +45,17 @@ class SpySettings:
 class Spy:
     """A random search that records what the engine tells it. Points in `script`, in the user's units, go first."""
 
-    def __init__(self, brief, settings):
-        self.brief, self.repeats, self.script, self.stuck_at = brief, False, [], None
+    def __init__(self, spec, settings):
+        self.spec, self.repeats, self.script, self.stuck_at = spec, False, [], None
         self.proposed, self.received, self.released, self.observed = 0, {}, [], []
         self.guess = self.found = None
         self.gain, self.noise, self.guessed_value = np.inf, np.nan, ()
 
     def propose(self):
-        domain = self.brief.domain
+        domain = self.spec.domain
         given = self.script.pop(0) if self.script else self.stuck_at
         if given is None:
-            point = domain.snap(domain.start + domain.width * (self.brief.rng.random(domain.dimension) - 0.5))
+            point = domain.snap(domain.start + domain.width * (self.spec.rng.random(domain.dimension) - 0.5))
         else:
             point = np.array(given, dtype=float) / domain.unit
         self.proposed += 1
@@ -71,7 +71,7 @@ class Spy:
         self.released.append(ticket)
 
     def observe(self, point, outcome):
-        self.observed.append(((point * self.brief.domain.unit).tolist(), outcome.value))
+        self.observed.append(((point * self.spec.domain.unit).tolist(), outcome.value))
 
     def estimate(self):
         return None if self.guess is None else Estimate(self.guess, *self.guessed_value)
@@ -83,9 +83,9 @@ class Spy:
         return self.gain
 
     def findings(self):
-        size = self.brief.domain.dimension
+        size = self.spec.domain.dimension
         return self.found or Findings(empty_graph(size), np.zeros(size, bool), np.arange(size), np.zeros(size - 1))
 
     @property
     def resolution(self):
-        return self.brief.domain.resolution * self.brief.domain.unit
+        return self.spec.domain.resolution * self.spec.domain.unit

@@ -179,7 +179,7 @@ def test_wild_proposals_never_reach_the_caller(spied):
 
 def test_fixed_variables_are_hidden_from_the_method_and_shown_in_the_structure(spied):
     optimizer, spy = spied([(0, 1), (3, 3), (0, 1), (1.5, 2.5)], integrality=[0, 0, 0, 1], names=["a", "b", "c", "d"])
-    assert spy.brief.domain.dimension == 2
+    assert spy.spec.domain.dimension == 2
     assert (optimizer.ask(5)[:, [1, 3]] == [3, 2]).all()
     assert optimizer.structure.order.tolist() == [0, 2, 1, 3]
     assert optimizer.structure.independent.tolist() == [1, 3]
@@ -210,7 +210,7 @@ def test_the_first_ask_is_x0(method):
     ],
 )
 def test_place_and_scale(spied, options, start, width):
-    domain = spied(**options)[1].brief.domain
+    domain = spied(**options)[1].spec.domain
     assert ((domain.start * domain.unit).item(), (domain.width * domain.unit).item()) == (start, width)
     assert 1 <= domain.width.item() < 2
 
@@ -237,14 +237,14 @@ def test_recommend_prefers_the_methods_estimate(spied):
     optimizer, spy = spied()
     optimizer.tell(A, 1.0)
     assert optimizer.recommend().tolist() == A
-    spy.guess = B / spy.brief.domain.unit
+    spy.guess = B / spy.spec.domain.unit
     assert (optimizer.recommend().tolist(), optimizer.best_x.tolist()) == (B, A)
 
 
 def test_a_new_budget_reaches_the_method(spied):
     optimizer, spy = spied(budget=10)
     optimizer.budget = 2e3
-    assert (optimizer.budget, spy.brief.budget) == (2000, 2000)
+    assert (optimizer.budget, spy.spec.budget) == (2000, 2000)
 
 
 def test_the_progress_record_is_thin_and_true(spied):
@@ -270,5 +270,5 @@ def test_the_value_to_expect_is_never_a_lucky_draw(spied):
     assert report(optimizer) == (1, 0, 0)
     spy.noise = 0.5
     assert report(optimizer) == (None, None, 0.5)
-    spy.guess, spy.guessed_value = B / spy.brief.domain.unit, (1.75, 0.125)
+    spy.guess, spy.guessed_value = B / spy.spec.domain.unit, (1.75, 0.125)
     assert report(optimizer) == report(clone(optimizer)) == (1.75, 0.125, 0.5)

@@ -86,7 +86,7 @@ def test_other_code_continues_from_the_durable_part(method, tmp_path, monkeypatc
     new = LEL.load(tmp_path / "run.lel")
     assert (new.best_value, new.evaluations, new.budget) == (old.best_value, 150, 2000)
     assert (repr(new.structure), repr(new.progress)) == (repr(old.structure), repr(old.progress))
-    assert new._engine.search.brief.budget == 1850
+    assert new._engine.search.spec.budget == 1850
     new.tell(out, [1e3, 1e3])
     assert "not asked" not in new.progress.spent
     more = drive(new, lambda x: chain(x) + np.sum(x**4), 600)

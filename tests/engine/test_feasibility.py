@@ -53,7 +53,7 @@ def test_duplicates_and_constants_among_mirrored_pairs(spied):
     optimizer, spy = spied()
     for x in optimizer.ask(3):
         optimizer.tell(x, 1.0, [x[0], 0, x[1], -x[0], x[0], -1, x[2], x[2], -x[1], 0])
-    feasibility = spy.brief.feasibility
+    feasibility = spy.spec.feasibility
     assert sorted(feasibility.mirrored.T.tolist()) == [[0, 3], [2, 8], [4, 3]]
     inequalities, equalities = feasibility.split(Outcome(1.0, np.arange(10.0), np.array([0.5])))
     assert (inequalities.tolist(), equalities.tolist()) == ([1, 5, 6, 7, 9], [0.5, 0, 2, 4])

@@ -157,10 +157,10 @@ def test_the_structure_shows_what_each_output_reads(patterned):
 def test_a_later_run_takes_the_pattern(patterned, spied):
     structure = patterned.structure
     for given in (structure, structure.reads):
-        assert (spied([*BOX, (1, 1)], interactions=given)[1].brief.reads["residuals"].toarray() == PATTERN).all()
+        assert (spied([*BOX, (1, 1)], interactions=given)[1].spec.reads["residuals"].toarray() == PATTERN).all()
     # Any output may read the variable that was fixed, and the new one.
-    brief = spied(names=["d", "a", "e", "new"], warm_start=patterned)[1].brief
-    assert brief.reads["residuals"].toarray().tolist() == [[0, 1, 1, 1], [0, 0, 1, 1], [1, 0, 1, 1]]
+    spec = spied(names=["d", "a", "e", "new"], warm_start=patterned)[1].spec
+    assert spec.reads["residuals"].toarray().tolist() == [[0, 1, 1, 1], [0, 0, 1, 1], [1, 0, 1, 1]]
     with pytest.raises(ValueError, match=r"interactions\['terms'\] has shape \(3, 3\)"):
         LEL(BOX, interactions={"terms": np.eye(3)})
 
@@ -170,6 +170,6 @@ def test_the_pattern_and_the_best_vectors_outlive_the_working_state(patterned, m
     patterned.tell(patterned.ask(), 9.0, residuals=[1, 2, 2])
     monkeypatch.setattr(working, "CODE_DIGEST", "a later release")
     loaded = clone(patterned)
-    assert (loaded._engine.search.brief.reads["residuals"].toarray() == PATTERN).all()
+    assert (loaded._engine.search.spec.reads["residuals"].toarray() == PATTERN).all()
     assert loaded._engine.record.best.residuals.tolist() == [1, 2, 2]
     assert str(loaded.structure) == str(patterned.structure)

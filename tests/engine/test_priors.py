@@ -47,62 +47,62 @@ def earlier(spied):
     ],
 )
 def test_forms_of_interactions(spied, interactions):
-    brief = spied(interactions=interactions, names=NAMES)[1].brief
-    assert edges(brief.graph) == {(0, 1), (0, 2), (1, 2)}
-    assert (brief.graph.data == 1).all()
-    assert brief.declared
-    assert brief.settled.all()
+    spec = spied(interactions=interactions, names=NAMES)[1].spec
+    assert edges(spec.graph) == {(0, 1), (0, 2), (1, 2)}
+    assert (spec.graph.data == 1).all()
+    assert spec.declared
+    assert spec.settled.all()
 
 
 def test_no_groups_declares_a_separable_problem(spied):
-    brief = spied(interactions=[])[1].brief
-    assert (brief.graph.nnz, brief.declared) == (0, True)
+    spec = spied(interactions=[])[1].spec
+    assert (spec.graph.nnz, spec.declared) == (0, True)
 
 
 def test_fixed_variables_leave_the_graph(spied):
-    brief = spied([(0, 0), *BOX[1:]], interactions=[(0, 1), (2, 3)])[1].brief
-    assert edges(brief.graph) == {(1, 2)}
+    spec = spied([(0, 0), *BOX[1:]], interactions=[(0, 1), (2, 3)])[1].spec
+    assert edges(spec.graph) == {(1, 2)}
 
 
 def test_an_earlier_structure_is_matched_by_name(spied, earlier):
-    brief = spied(names=NAMES[::-1], interactions=earlier().structure)[1].brief
-    assert (edges(brief.graph), brief.graph[1, 2], brief.declared) == ({(1, 2), (2, 3)}, 0.25, True)
+    spec = spied(names=NAMES[::-1], interactions=earlier().structure)[1].spec
+    assert (edges(spec.graph), spec.graph[1, 2], spec.declared) == ({(1, 2), (2, 3)}, 0.25, True)
 
 
 def test_an_unnamed_structure_is_matched_by_position(spied, earlier):
-    brief = spied(names=NAMES, interactions=earlier(names=None).structure)[1].brief
-    assert edges(brief.graph) == {(0, 1), (1, 2)}
+    spec = spied(names=NAMES, interactions=earlier(names=None).structure)[1].spec
+    assert edges(spec.graph) == {(0, 1), (1, 2)}
 
 
 def test_an_unfinished_structure_is_not_taken_for_the_whole(spied, earlier):
-    brief = spied(interactions=earlier(settled=(True, True, False, False)).structure)[1].brief
-    assert (brief.settled.tolist(), brief.declared) == ([True, True, False, False], False)
+    spec = spied(interactions=earlier(settled=(True, True, False, False)).structure)[1].spec
+    assert (spec.settled.tolist(), spec.declared) == ([True, True, False, False], False)
 
 
 def test_a_dense_structure_rules_out_no_edge(spied, earlier):
     dense = earlier(dense=True)
     for options in ({"interactions": dense.structure}, {"warm_start": dense}):
-        brief = spied(**options)[1].brief
-        assert (brief.settled.any(), brief.declared) == (False, False)
+        spec = spied(**options)[1].spec
+        assert (spec.settled.any(), spec.declared) == (False, False)
 
 
 def test_warm_start_on_a_changed_space(spied, earlier):
     optimizer, spy = spied([(0, 2.5), (10, 20), (-5, 5)], names=["c", "new", "b"], warm_start=earlier())
-    brief = spy.brief
-    assert ((brief.domain.start * brief.domain.unit).tolist(), brief.start_given) == ([2.5, 15, 2], True)
-    assert (edges(brief.graph), brief.settled.tolist(), brief.declared) == ({(0, 2)}, [True, False, True], False)
+    spec = spy.spec
+    assert ((spec.domain.start * spec.domain.unit).tolist(), spec.start_given) == ([2.5, 15, 2], True)
+    assert (edges(spec.graph), spec.settled.tolist(), spec.declared) == ({(0, 2)}, [True, False, True], False)
     assert (optimizer.evaluations, optimizer.best_x) == (0, None)
 
 
 def test_x0_goes_before_the_warm_start(spied, earlier):
-    brief = spied(x0=[0] * 4, warm_start=earlier())[1].brief
-    assert (brief.domain.start.tolist(), edges(brief.graph)) == ([0] * 4, {(0, 1), (1, 2)})
+    spec = spied(x0=[0] * 4, warm_start=earlier())[1].spec
+    assert (spec.domain.start.tolist(), edges(spec.graph)) == ([0] * 4, {(0, 1), (1, 2)})
 
 
 def test_a_variable_that_was_fixed_is_unsettled(spied):
     old, spy = spied([(0, 1), (2, 2)])
     spy.found = Findings(csr_array((1, 1)), np.array([True]), np.arange(1), np.zeros(0))
-    assert spied([(0, 1), (0, 3)], warm_start=old)[1].brief.settled.tolist() == [True, False]
+    assert spied([(0, 1), (0, 3)], warm_start=old)[1].spec.settled.tolist() == [True, False]
 
 
 def test_spaces_of_different_sizes_need_names(spied, earlier):
@@ -115,7 +115,7 @@ def test_totals_are_reported_saved_and_carried_over_in_the_users_units(spied):
     bounds = [(0, 1), (0, 100), (3, 3), (0, 1), (0, 1)]
     optimizer, spy = spied(bounds, names=list("abcde"))
     spy.found = spy.findings()
-    spy.found.settled[:], spy.found.totals = True, np.array([[-2.0, -4, 1, 0]]) * spy.brief.domain.unit
+    spy.found.settled[:], spy.found.totals = True, np.array([[-2.0, -4, 1, 0]]) * spy.spec.domain.unit
     for structure in (optimizer.structure, clone(optimizer).structure, clone(optimizer.structure)):
         assert structure.totals.tolist() == [[0.5, 1, 0, -0.25, 0]]
         assert (structure.interacts("a", "d"), structure.interacts("a", "e")) == (True, False)
@@ -123,6 +123,6 @@ def test_totals_are_reported_saved_and_carried_over_in_the_users_units(spied):
         assert (structure.independent.tolist(), "  a total of a, b, d" in str(structure)) == ([2, 4], True)
     for carried in ({"interactions": structure}, {"warm_start": optimizer}):
         later, spy = spied([(0, 8), (0, 1)], names=["d", "a"], **carried)
-        weights = spy.brief.totals[0] / spy.brief.domain.unit
-        assert (weights[0] / weights[1], spy.brief.declared) == (-0.5, False)
+        weights = spy.spec.totals[0] / spy.spec.domain.unit
+        assert (weights[0] / weights[1], spy.spec.declared) == (-0.5, False)
         assert clone(later)._engine.setup.prior.totals.tolist() == [[-0.5, 1]]

@@ -52,7 +52,7 @@ def test_what_was_measured_from_a_constant_is_dropped_once_it_is_recognised(spie
     asked = optimizer.ask(4)
     optimizer.tell(asked[:2], [1e10, 3.0])
     second = optimizer._engine.search.method
-    assert (second is first, second.brief.budget) == (False, 98)
+    assert (second is first, second.spec.budget) == (False, 98)
     optimizer.tell(asked[2], 2.0)
     second.script = [asked[0]]
     optimizer.ask()

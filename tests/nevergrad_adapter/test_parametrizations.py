@@ -232,4 +232,4 @@ def test_large_initial_values_are_respected(make):
     ],
 )
 def test_an_initial_value_in_the_middle_of_the_bounds_is_no_start(make, declare, explores):
-    assert make(declare())._engine._engine.search.brief.explore is explores
+    assert make(declare())._engine._engine.search.spec.explore is explores

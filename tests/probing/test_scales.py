@@ -63,7 +63,7 @@ def test_a_start_that_happens_to_be_near_zero_keeps_its_box():
     for _ in range(30):
         x = optimizer.ask()
         optimizer.tell(x, np.sum((x - 1.5) ** 2))
-    domain = optimizer._engine.search.brief.domain
+    domain = optimizer._engine.search.spec.domain
     assert (domain.width * domain.unit).tolist() == [10, 10, 10]
 
 

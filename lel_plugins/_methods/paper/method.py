@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lel_plugins._methods.contract import Brief, Findings, Outcome, Proposal
+from lel_plugins._methods.contract import Findings, Outcome, ProblemSpec, Proposal
 from lel_plugins._methods.paper import variation
 from lel_plugins._methods.paper.evidence import Archive, sparsify, update_scores
 from lel_plugins._methods.paper.extruders import Block, Extruder, choose_blocks
@@ -36,20 +36,20 @@ class PaperMethod:
     this is the paper's generational algorithm; otherwise late results take effect when they come.
     """
 
-    def __init__(self, brief: Brief, settings: PaperSettings) -> None:
-        size = brief.domain.dimension
-        if size > _MAX_DIMENSION and not brief.declared:
+    def __init__(self, spec: ProblemSpec, settings: PaperSettings) -> None:
+        size = spec.domain.dimension
+        if size > _MAX_DIMENSION and not spec.declared:
             raise ValueError(
                 f"the paper's method takes at most {_MAX_DIMENSION:,} variables, not {size:,}; "
                 "give interactions, or use the default method"
             )
-        graph = empty_graph(size) if brief.graph is None else brief.graph
-        self._brief = brief
+        graph = empty_graph(size) if spec.graph is None else spec.graph
+        self._spec = spec
         self._settings = settings
         self._population = Population(settings.population_size, size)
         self._archive = Archive(settings.archive_size, size)
-        self._scores: Floats | None = None if brief.declared else graph.toarray()  # W
-        self._line = Line(graph, settings, brief.rng)
+        self._scores: Floats | None = None if spec.declared else graph.toarray()  # W
+        self._line = Line(graph, settings, spec.rng)
         count = max(settings.min_extruders, size // settings.variables_per_extruder)
         self._extruders = [Extruder() for _ in range(count)]
         self._iteration = 0
@@ -61,7 +61,7 @@ class PaperMethod:
 
     @property
     def repeats(self) -> bool:
-        return bool(self._brief.noisy)
+        return bool(self._spec.noisy)
 
     def propose(self) -> Proposal:
         if not self._ready:
@@ -71,13 +71,13 @@ class PaperMethod:
         return Proposal(trial.point, self._tickets, trial.purpose)
 
     def receive(self, ticket: int, outcome: Outcome) -> None:
-        trial, score = self._open.pop(ticket), score_of(outcome, self._brief.feasibility)
+        trial, score = self._open.pop(ticket), score_of(outcome, self._spec.feasibility)
         if trial.member is None or trial.parent is None or trial.parent_score is None:
             self._population.admit(trial.point, score)
             return
         self._population.challenge(trial.member, trial.point, score)
         if gain := gain_over(trial.parent_score, score):
-            step = (trial.point - trial.parent) * self._brief.domain.unit
+            step = (trial.point - trial.parent) * self._spec.domain.unit
             self._archive.add(step, gain, self._settings.active_threshold)
             for index in trial.extruders:
                 self._extruders[index].record += self._settings.gain_rate * gain
@@ -88,7 +88,7 @@ class PaperMethod:
     def observe(self, point: Floats, outcome: Outcome) -> None:
         # One good point told many times must not crowd out all the others.
         if not self._population.holds(point):
-            self._population.admit(point, score_of(outcome, self._brief.feasibility))
+            self._population.admit(point, score_of(outcome, self._spec.feasibility))
 
     def estimate(self) -> None:
         return None
@@ -104,7 +104,7 @@ class PaperMethod:
     def findings(self) -> Findings:
         line = self._line
         # A correlation never rules an edge out, so only the user's word settles a variable.
-        settled = np.full(len(line.order), self._brief.declared)
+        settled = np.full(len(line.order), self._spec.declared)
         # A random order scatters the components, which a report shows each in one piece.
         position = np.argsort(line.order)
         pieces = sorted((np.sort(position[members]) for members in components(line.graph)), key=lambda each: each[0])
@@ -113,10 +113,10 @@ class PaperMethod:
         return Findings(line.graph.copy(), settled, order, line.barriers.copy(), intervals)
 
     def _start(self) -> Trial:
-        brief = self._brief
-        if brief.start_given and not self._tickets:
-            return Trial(brief.domain.snap(brief.domain.start), "initial population")
-        return Trial(variation.uniform_point(brief.domain, brief.rng), "initial population")
+        spec = self._spec
+        if spec.start_given and not self._tickets:
+            return Trial(spec.domain.snap(spec.domain.start), "initial population")
+        return Trial(variation.uniform_point(spec.domain, spec.rng), "initial population")
 
     def _sweep(self) -> list[Trial]:
         ranking = self._population.ranking()
@@ -133,7 +133,7 @@ class PaperMethod:
             # Only now, so that an error in the user's operator loses nothing.
             self._count(self._sweeps.popleft())
         # Towards an open side a step can overflow.
-        points = self._brief.domain.snap(np.where(np.isfinite(points), points, members))
+        points = self._spec.domain.snap(np.where(np.isfinite(points), points, members))
         extruders = tuple(block.extruder for block in blocks if block.extruder is not None)
         # Copies, so that one result that never comes does not keep a whole sweep in memory.
         return [
@@ -142,7 +142,7 @@ class PaperMethod:
         ]
 
     def _begin_iteration(self) -> None:
-        settings, line, rng = self._settings, self._line, self._brief.rng
+        settings, line, rng = self._settings, self._line, self._spec.rng
         if self._scores is not None:
             self._scores = update_scores(self._scores, self._archive, settings.graph_rate, settings.stale_factor)
         if self._iteration % settings.reorder_period == 0:
@@ -156,13 +156,13 @@ class PaperMethod:
         self._iteration += 1
 
     def _vary_globally(self, members: Floats) -> Floats:
-        domain, settings, rng = self._brief.domain, self._settings, self._brief.rng
+        domain, settings, rng = self._spec.domain, self._settings, self._spec.rng
         points = variation.differential_evolution(members, settings, rng)
         variation.vary_levels(points, members, np.arange(domain.dimension), domain, settings, rng)
         return points
 
     def _vary_blocks(self, members: Floats, scores: list[Score], blocks: list[Indices]) -> Floats:
-        domain, settings, rng = self._brief.domain, self._settings, self._brief.rng
+        domain, settings, rng = self._spec.domain, self._settings, self._spec.rng
         if settings.variation is not None:
             values = np.array([value for _, value in scores])
             return variation.custom(settings.variation, members, values, blocks, domain.unit, rng)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lel_plugins._methods.contract import Brief
+from lel_plugins._methods.contract import ProblemSpec
 from lel_plugins._methods.probing.candidates import Candidates
 from lel_plugins._methods.probing.noise import SIGNIFICANT, Noise
 
@@ -15,13 +15,13 @@ _BLOCKED_TURNS = 3
 
 
 class Diagnosis:
-    def __init__(self, brief: Brief) -> None:
-        self.dimension = brief.domain.dimension
+    def __init__(self, spec: ProblemSpec) -> None:
+        self.dimension = spec.domain.dimension
         self.measuring = False  # the scales or the noise, on which every step depends, are being measured
         self.scales_in_doubt = False
-        self.noise = Noise(random=bool(brief.noisy), may_scatter=brief.noisy is not False)
+        self.noise = Noise(random=bool(spec.noisy), may_scatter=spec.noisy is not False)
         # Between the levels of discrete variables there is no short line, only the same point again.
-        self.noise_is_measurable = bool((brief.domain.level == 0).any() or brief.noisy)
+        self.noise_is_measurable = bool((spec.domain.level == 0).any() or spec.noisy)
         self.noise_is_due = self.noise_is_measurable
         self.noise_dominated = False  # the noise is too strong for finite differences
         self.candidates = Candidates()

@@ -4,7 +4,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from lel_plugins._methods.contract import Brief
+from lel_plugins._methods.contract import ProblemSpec
 from lel_plugins._structure.evidence import WideDifferences
 from lel_plugins._structure.graph import empty_graph
 from lel_plugins._types import Indices
@@ -27,18 +27,18 @@ class Stage(Enum):
 
 
 class Linkage:
-    def __init__(self, brief: Brief, learn: bool) -> None:
-        size = brief.domain.dimension
-        self.graph = empty_graph(size) if brief.graph is None else brief.graph
-        self.settled = np.full(size, size == 1) if brief.settled is None else brief.settled.copy()
-        self.totals = brief.totals  # as in `Findings`: the graph leaves out the pairs that only these couple
+    def __init__(self, spec: ProblemSpec, learn: bool) -> None:
+        size = spec.domain.dimension
+        self.graph = empty_graph(size) if spec.graph is None else spec.graph
+        self.settled = np.full(size, size == 1) if spec.settled is None else spec.settled.copy()
+        self.totals = spec.totals  # as in `Findings`: the graph leaves out the pairs that only these couple
         self.suspects: Indices | None = None  # there may be a total, and these are likely to be in it
         self.usable = bool(self.settled.all()) and self.totals is None  # whether the search may rely on the graph
         self.dense = False
         self.differences: WideDifferences | None = None
         self.effects = np.full(size, np.nan)  # of each variable's latest wide step on the value, or of its group's
         self.stage = Stage.AUDIT if self.usable else Stage.SEPARABILITY
-        if brief.declared or not learn or size == 1 or self.totals is not None:
+        if spec.declared or not learn or size == 1 or self.totals is not None:
             self.stage = Stage.FINISHED
         self.due = float(FIRST_AUDIT * size if self.usable else size + PRELUDE)  # of the next stage, in evaluations
         self.delay = 0

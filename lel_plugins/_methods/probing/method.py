@@ -5,7 +5,7 @@ from collections import OrderedDict
 
 import numpy as np
 
-from lel_plugins._methods.contract import Brief, Estimate, Findings, Outcome, Proposal
+from lel_plugins._methods.contract import Estimate, Findings, Outcome, ProblemSpec, Proposal
 from lel_plugins._methods.probing.activity import Change, Job
 from lel_plugins._methods.probing.retries import Request, Requests
 from lel_plugins._methods.probing.scheduler import Scheduler
@@ -20,15 +20,15 @@ _MOST_EMPTY_TURNS = 20
 
 
 class ProbingMethod:
-    def __init__(self, brief: Brief, settings: ProbingSettings) -> None:
-        self.state = State(brief, settings)
+    def __init__(self, spec: ProblemSpec, settings: ProbingSettings) -> None:
+        self.state = State(spec, settings)
         self.scheduler = Scheduler(self.state)
-        self.requests = Requests(brief.domain)
+        self.requests = Requests(spec.domain)
         self.ready: OrderedDict[Operator, None] = OrderedDict()  # with news since they last had nothing to offer
 
     @property
     def repeats(self) -> bool:
-        return bool(self.state.brief.noisy)
+        return bool(self.state.spec.noisy)
 
     def propose(self) -> Proposal:
         request = self._next_request()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lel_plugins._methods.contract import Brief
+from lel_plugins._methods.contract import ProblemSpec
 from lel_plugins._methods.probing.diagnosis import Diagnosis
 from lel_plugins._methods.probing.incumbent import Incumbent
 from lel_plugins._methods.probing.line import Line
@@ -41,13 +41,13 @@ class Regime(NamedTuple):
 
 
 class State:
-    def __init__(self, brief: Brief, settings: ProbingSettings) -> None:
-        self.brief, self.domain, self.rng, self.settings = brief, brief.domain, brief.rng, settings
-        self.graded = brief.domain.graded()
-        self.diagnosis = Diagnosis(brief)
-        self.linkage = Linkage(brief, settings.learn_graph)
-        self.merit = Merit(brief.feasibility)
-        self.incumbent = Incumbent(Base(brief.domain.start.copy()))
+    def __init__(self, spec: ProblemSpec, settings: ProbingSettings) -> None:
+        self.spec, self.domain, self.rng, self.settings = spec, spec.domain, spec.rng, settings
+        self.graded = spec.domain.graded()
+        self.diagnosis = Diagnosis(spec)
+        self.linkage = Linkage(spec, settings.learn_graph)
+        self.merit = Merit(spec.feasibility)
+        self.incumbent = Incumbent(Base(spec.domain.start.copy()))
         self.evaluations = 0
         self.line_up()
 
@@ -96,7 +96,7 @@ class State:
 
     def regime(self) -> Regime:
         descending, diagnosis = self.descending, self.diagnosis
-        polishing = _POLISH_FROM <= self.evaluations / (self.brief.budget or np.inf) <= 1
+        polishing = _POLISH_FROM <= self.evaluations / (self.spec.budget or np.inf) <= 1
         rugged = diagnosis.hidden_constraint or (diagnosis.rugged and not (descending and polishing))
         settled = not descending or self.expected_gain() < _SETTLED * abs(self.incumbent.value)
         before_probing = self.linkage.undecided and self.evaluations <= self.linkage.due

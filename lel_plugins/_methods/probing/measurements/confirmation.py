@@ -39,7 +39,7 @@ class Check(Points):
             return probe
         noise, restorer, outcomes = self.state.diagnosis.noise, self.candidate.restorer, self.round.outcomes
         values = np.array([outcome.value for outcome in outcomes.values()])
-        infeasible = [key for key in outcomes if not self.state.brief.feasibility.is_feasible(outcomes[key])]
+        infeasible = [key for key in outcomes if not self.state.spec.feasibility.is_feasible(outcomes[key])]
         if not infeasible:
             noise.law.add(values)
             value, point = float(values.mean()), np.array(self.points[min(outcomes)])
@@ -71,7 +71,7 @@ class Confirmation(Activity):
         if diagnosis.noise_dominated and not isinstance(finder, Checks):
             candidates = diagnosis.candidates
             seen = Candidate(point, outcome.value, diagnosis.noise.law.at_most(outcome.value))
-            if seen.beats(candidates.leader()) and self.state.brief.feasibility.is_feasible(outcome):
+            if seen.beats(candidates.leader()) and self.state.spec.feasibility.is_feasible(outcome):
                 candidates.best_seen = seen
                 seen.propose(point)
 

@@ -133,7 +133,7 @@ class Probing(Activity):
         return min(overrun, to_come) > _OVERRUN * self._allowance() or self.running.mean_degree() > _MOST_PARTNERS
 
     def _allowance(self) -> float:
-        return _BUDGET_SHARE * max(self.state.brief.budget or _ASSUMED_BUDGET * self.size, self.state.evaluations)
+        return _BUDGET_SHARE * max(self.state.spec.budget or _ASSUMED_BUDGET * self.size, self.state.evaluations)
 
     def finish(self, job: Job) -> Change | None:
         ended, self.running = self.running, None

@@ -266,5 +266,5 @@ class Scales(Activity):
         self.due, self.first = variables[:0], False
         if not changed.any():
             return None
-        self.state.diagnosis = Diagnosis(self.state.brief)
+        self.state.diagnosis = Diagnosis(self.state.spec)
         return Change.SCALES

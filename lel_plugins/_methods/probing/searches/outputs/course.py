@@ -98,7 +98,7 @@ class Course:
             self.prospect, self.leading = self.leader, True
 
     def next_search(self) -> LocalSearch | None:
-        feasibility = self.state.brief.feasibility
+        feasibility = self.state.spec.feasibility
         self.layout.tolerate(feasibility)
         if self.local is None or (self.prospect is not None and not self.leading):
             self.local, self.rank_before, self.slow_turns = self._begin(), self.rank, 0
@@ -153,8 +153,8 @@ class Course:
         self.rival, self.restarts = best, self.restarts + 1
         moving, rng = self._unsolved(self.model, best), self.state.rng
         shares = (moving * np.exp(rng.uniform(math.log(_LEAST_JUMP), 0, len(moving))))[self.model.blocks]
-        reach = shares * self.state.domain.width[sampler.variables]
-        x = rng.uniform(np.maximum(best.x - reach, sampler.low), np.minimum(best.x + reach, sampler.high))
+        half_width = shares * self.state.domain.width[sampler.variables]
+        x = rng.uniform(np.maximum(best.x - half_width, sampler.low), np.minimum(best.x + half_width, sampler.high))
         return LocalSearch(sampler, self.model, x, moving=moving)
 
     def _may_restart(self) -> bool:
@@ -162,7 +162,7 @@ class Course:
         return self.model is not None and not self.state.domain.level.any()
 
     def _assumed_model(self, sampler: Sampler) -> Model | None:
-        pattern = linking.stacked(self.layout, self.state.brief.reads, sampler.variables)
+        pattern = linking.stacked(self.layout, self.state.spec.reads, sampler.variables)
         if pattern is None and self.layout.least_squares and sampler.size <= FEW_VARIABLES:
             pattern = csr_array(np.ones((self.layout.size, sampler.size)))
         return None if pattern is None else Model(sampler, pattern)
@@ -201,7 +201,7 @@ class Course:
         return bool(change <= share * np.abs(costs(after.outputs)).sum())
 
     def _rank(self, outcome: Outcome) -> tuple[float, float]:
-        return self.state.brief.feasibility.violation(outcome), outcome.value
+        return self.state.spec.feasibility.violation(outcome), outcome.value
 
 
 def _is_better(rank: tuple[float, float], other: tuple[float, float]) -> bool:

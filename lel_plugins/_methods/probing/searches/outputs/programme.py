@@ -47,17 +47,17 @@ def solve(
     force = max(float(np.abs(quadratic.gradient).max()), 1e-4 * price) or 1.0
     equal, slacks = constraints.equal, count + int(constraints.equal.sum())
     # The unknowns are the step, F times the step, and the violations above and below zero.
-    stiffness, first_slack, unknowns = length / force, size + lifted, size + lifted + slacks
-    diagonal = np.concatenate([np.ones(lifted), np.full(slacks, price / doubling * stiffness)])
+    hessian_scale, first_slack, unknowns = length / force, size + lifted, size + lifted + slacks
+    diagonal = np.concatenate([np.ones(lifted), np.full(slacks, price / doubling * hessian_scale)])
     extra, each = np.arange(size, unknowns), np.arange(count)
-    hessian = _matrix((unknowns, unknowns), _entries(quadratic.hessian, stiffness), (extra, extra, diagonal))
+    hessian = _matrix((unknowns, unknowns), _entries(quadratic.hessian, hessian_scale), (extra, extra, diagonal))
     costs = np.concatenate([quadratic.gradient, np.zeros(lifted), np.full(slacks, price)]) / force
     rows = _matrix(
         (lifted + count, unknowns),
         _entries(constraints.slopes, 1.0),
         (each, first_slack + each, -np.ones(count)),
         (each[equal], np.arange(first_slack + count, unknowns), np.ones(slacks - count)),
-        _entries(quadratic.factor, np.sqrt(stiffness), first_row=count),
+        _entries(quadratic.factor, np.sqrt(hessian_scale), first_row=count),
         (count + np.arange(lifted), extra[:lifted], -np.ones(lifted)),
     )
     equations = np.concatenate([equal, np.ones(lifted, dtype=bool)])

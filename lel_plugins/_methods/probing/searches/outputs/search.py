@@ -88,7 +88,7 @@ class OutputSearch(Search):
             return None
         self.published = len(course.model.slopes)
         graph, left_out = linking.graph_of(linking.reads_of(course.model))
-        if len(left_out) or self.state.domain.level.any() or self.state.brief.declared or linkage.usable:
+        if len(left_out) or self.state.domain.level.any() or self.state.spec.declared or linkage.usable:
             return None
         logger.info("The outputs link %d pairs of variables", graph.nnz // 2)
         linkage.graph, linkage.usable, linkage.stage = csr_array(linkage.graph.maximum(graph)), True, Stage.FINISHED

@@ -162,13 +162,13 @@ class ConstrainedStepper(Stepper):
         """The constraints within reach, and the norms of their slopes. It aims inside by `overshoot` times each gap."""
         model, layout = self.model, self.model.sampler.layout
         slopes = slopes * self.scale[model.columns]
-        norms, reach = np.sqrt(model.row_sums(slopes**2)), radius * model.row_sums(np.abs(slopes))
+        norms, most_change = np.sqrt(model.row_sums(slopes**2)), radius * model.row_sums(np.abs(slopes))
         gaps = np.abs(at.outputs) * ((at.outputs > 0) | (self.multipliers > 0))
         margins = _margin(radius) * norms + _MARGIN_ERRORS * model.errors(at) + overshoot * gaps
         values = at.outputs + layout.inequality * margins
-        rows = np.flatnonzero((norms > 0) & (layout.equality | (layout.inequality & (values + reach > 0))))
+        rows = np.flatnonzero((norms > 0) & (layout.equality | (layout.inequality & (values + most_change > 0))))
         matrix = csr_array(model.matrix(slopes / norms[model.rows])[rows])
-        values = np.clip(values, -_FAR * reach, _FAR * reach)
+        values = np.clip(values, -_FAR * most_change, _FAR * most_change)
         return rows, norms[rows], Linearised(matrix, values[rows] / norms[rows], layout.equality[rows])
 
     def _set_penalties(self, gain: float, relief: Floats) -> None:

@@ -16,7 +16,7 @@ _RISE, _MOST_RISES, _USEFUL = 10.0, 4, 0.1
 _DOUBLING = 0.1
 # The fair price falls by at most this factor a step.
 _FALL = 100.0
-# Beside the Hessian's norm: the stiffness given to active constraints, and the least shift of the diagonal.
+# Beside the Hessian's norm: the curvature given to active constraints, and the least shift of the diagonal.
 _STIFFNESS, _LEAST_SHIFT = 10.0, 2.0**-40
 # A shift that only just suffices would leave a direction of no curvature.
 _SHIFT_MARGIN = 1.2
@@ -85,7 +85,7 @@ def convexified(quadratic: Quadratic, constraints: Linearised, active: Indices, 
     violated = np.where(constraints.equal, constraints.values, np.maximum(constraints.values, 0.0))[active]
     rho, gaps = _STIFFNESS * largest, np.r_[violated, np.zeros(len(held))]
     gradient, hessian = quadratic.gradient + rho * (rows.T @ gaps), quadratic.hessian + rho * (rows.T @ rows)
-    stiff = Quadratic(gradient, csr_array(hessian), quadratic.factor)
-    factoriser, doublings = Factoriser(stiff, in_one_block=True), range(1 - int(np.log2(_LEAST_SHIFT)))
+    augmented = Quadratic(gradient, csr_array(hessian), quadratic.factor)
+    factoriser, doublings = Factoriser(augmented, in_one_block=True), range(1 - int(np.log2(_LEAST_SHIFT)))
     needed = bisect_left(doublings, True, key=lambda count: factoriser.is_definite(2.0**count * least))
-    return stiff.shifted(_SHIFT_MARGIN * 2.0**needed * least)
+    return augmented.shifted(_SHIFT_MARGIN * 2.0**needed * least)

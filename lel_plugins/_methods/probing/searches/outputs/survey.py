@@ -36,7 +36,7 @@ _PATIENCE, _FEW = 2.5, 0.1
 _CHUNK = 2_000_000
 # The last rows, on which pursuit has gone astray, are tried this many more times with the same directions.
 _RETRIES = 4
-# Before a row is taken as dense, which is dear, its error is allowed to be this many times the estimate.
+# Before a row is taken as dense, which is costly, its error is allowed to be this many times the estimate.
 _LAST_SLACK = 5.0
 # The entries of dense rows that may be held in memory.
 _MOST_ENTRIES = 10_000_000

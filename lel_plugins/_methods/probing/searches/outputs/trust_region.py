@@ -28,8 +28,8 @@ def trust_region_step(quadratic: Quadratic, low: Floats, high: Floats, blocks: I
     part, blocks, low, high = quadratic.restricted(free), blocks[free], low[free], high[free]
     inner, shifts = _within_balls(part, blocks, radii)
     if len(blocked := np.flatnonzero(_any(blocks, (inner < low) | (inner > high), len(radii))[blocks])):
-        reach = 2 * _norms(blocks, inner, len(radii))[blocks]
-        box = np.maximum(low, -reach)[blocked], np.minimum(high, reach)[blocked]
+        half_width = 2 * _norms(blocks, inner, len(radii))[blocks]
+        box = np.maximum(low, -half_width)[blocked], np.minimum(high, half_width)[blocked]
         inner[blocked] = solve(part.shifted(shifts).restricted(blocked), *box, no_constraints(len(blocked)), 0.0)[0]
     step[free] = inner
     return step

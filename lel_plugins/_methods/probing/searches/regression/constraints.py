@@ -88,8 +88,10 @@ class Constraints:
         inside = np.where(self.equal, 0.0, _OVERSHOOT * np.abs(reading[1:]))
         violation = np.where(self.equal, np.abs(reading[1:]), self._with_margin(reading[1:]))
         # Bounds far beyond the step would cost the solver its accuracy.
-        reach = _PRICE * np.max(violation / np.maximum(np.linalg.norm(self.slopes, axis=1), _TINY))
-        return self.step(np.zeros(len(low)), reading + np.r_[0.0, inside], low.clip(-reach), high.clip(None, reach))[0]
+        half_width = _PRICE * np.max(violation / np.maximum(np.linalg.norm(self.slopes, axis=1), _TINY))
+        return self.step(
+            np.zeros(len(low)), reading + np.r_[0.0, inside], low.clip(-half_width), high.clip(None, half_width)
+        )[0]
 
     def _with_margin(self, values: Floats) -> Floats:
         return values + np.where(self.equal, 0.0, _NOISE_MARGIN * np.sqrt(self.variances))

@@ -3,7 +3,7 @@
 Each batch of equations is weighted by its own residual variance, so batches from where the Hessian was different
 fade out, and on a true quadratic none does. The fit is then made positive definite: along each eigenvector, relative
 to the last model, the curvature is hypot(fitted value, its standard error). So negative curvature is turned round,
-and a direction about which the data say little is taken to be as stiff as it may be.
+and a direction about which the data say little is taken to be as curved as it may be.
 """
 
 import numpy as np

@@ -31,7 +31,7 @@ _LED = 0.8
 _SECANT_PAIRS = 8
 # An error in the next step of this share of the last step's gain will not be noticed.
 _BEARABLE = 0.02
-# At rest the steps shrink this much more slowly than a Kalman filter's would, since the model may be too stiff.
+# At rest the steps shrink this much more slowly than a Kalman filter's would, since its curvature may be too large.
 _SETTLING = 0.4
 # A signal of this many times the noise halves the count of the rounds at rest.
 _STIRRING = 3.0

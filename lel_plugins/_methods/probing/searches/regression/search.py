@@ -80,7 +80,7 @@ class Regression(Search):
         candidate.propose(self.model.point(self.model.average), self.model.kept)
 
     def report(self, findings: Findings) -> None:
-        if self.model is not None and not self.state.brief.declared:
+        if self.model is not None and not self.state.spec.declared:
             findings.graph = findings.graph.maximum(relative_strengths(self.model.graph()))
 
     def _is_due(self) -> bool:
@@ -90,7 +90,7 @@ class Regression(Search):
 
     def _share(self) -> float:
         state, diagnosis = self.state, self.state.diagnosis
-        if _POLISH_FROM <= state.evaluations / (state.brief.budget or math.inf) <= 1:
+        if _POLISH_FROM <= state.evaluations / (state.spec.budget or math.inf) <= 1:
             share = 1.0
         elif diagnosis.rugged or diagnosis.hidden_constraint:
             share = 0.0
@@ -103,7 +103,7 @@ class Regression(Search):
     def _current_model(self) -> Model:
         """Follows another search's point once that is surely the better."""
         state, model, leader = self.state, self.model, self.state.diagnosis.candidates.leader()
-        constraints = Constraints(state.brief.feasibility, self.fullest)
+        constraints = Constraints(state.spec.feasibility, self.fullest)
         if model is None or not np.array_equal(constraints.equal, model.constraints.equal):
             order = state.line.order
             start = state.incumbent.base.x if model is None else model.point(model.position)

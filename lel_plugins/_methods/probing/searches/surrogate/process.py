@@ -58,11 +58,13 @@ class Kernel:
 
     def fit(self, points: Floats, scores: Floats) -> None:
         """Rprop (Riedmiller and Braun, 1993). It reads only signs, so the last bits of a BLAS do not change a run."""
-        reach = _MOST_SPREADS * self.spread
+        half_width = _MOST_SPREADS * self.spread
         for _ in range(1 if len(scores) > _MANY_RESULTS else _FIT_STEPS):
             signs = np.sign(self.gradient(points, scores).round(6))
             self.strides = np.clip(self.strides * np.where(signs * self.signs < 0, _TURNED, _KEPT_ON), *_STRIDES)
-            self.logarithms = np.clip(self.logarithms + signs * self.strides, self.prior - reach, self.prior + reach)
+            self.logarithms = np.clip(
+                self.logarithms + signs * self.strides, self.prior - half_width, self.prior + half_width
+            )
             self.signs = signs
 
     def gradient(self, points: Floats, scores: Floats) -> Floats:

@@ -24,9 +24,9 @@ class Region:
         self.domain = domain
         # A range that is the box must be covered from any centre. Any other range lies about the centre.
         extent = np.where(domain.width < domain.high - domain.low, domain.width / 2, domain.width)
-        reach = np.maximum(np.where(domain.categorical, 1.0, radius) * extent, domain.shortest_step(centre))
-        self.low = np.where(moving, np.maximum(centre - reach, domain.low), centre)
-        self.high = np.where(moving, np.minimum(centre + reach, domain.high), centre)
+        half_width = np.maximum(np.where(domain.categorical, 1.0, radius) * extent, domain.shortest_step(centre))
+        self.low = np.where(moving, np.maximum(centre - half_width, domain.low), centre)
+        self.high = np.where(moving, np.minimum(centre + half_width, domain.high), centre)
         # Half a level more on each side makes the levels at the ends as likely as the others.
         self.origin = self.low - moving * domain.level_at(self.low) / 2
         self.span = self.high + moving * domain.level_at(self.high) / 2 - self.origin

@@ -86,7 +86,7 @@ class SurrogateSearch(Search):
         self.wanted = state.settings.surrogate
         self.phase = Phase.WATCHING if self.wanted else Phase.SHARING
         self.proposer = Proposer(domain, _FIRST_RADIUS)
-        if self.wanted and state.brief.explore and boxed.any():
+        if self.wanted and state.spec.explore and boxed.any():
             self.phase, self.proposer.radius, self.proposer.moving = Phase.OPENING, 1.0, boxed
         self.continuous = domain.level == 0
         self.test: SmoothnessTest | None = None
@@ -149,7 +149,7 @@ class SurrogateSearch(Search):
         proposer, sample = self.proposer, self.proposer.sample
         self.results += 1
         self.constrained |= outcome.constraints is not None
-        sample.add(point, outcome.value, self.state.brief.feasibility.violation(outcome))
+        sample.add(point, outcome.value, self.state.spec.feasibility.violation(outcome))
         if isinstance(finder, Guess):
             self.answered += 1
             if sample.since_best:

@@ -89,7 +89,7 @@ class TotalSearch(Search):
 
     def _look_for_totals(self, suspects: Indices) -> None:
         state, linkage, size = self.state, self.linkage, self.state.domain.dimension
-        affordable = (state.brief.budget or math.inf) - state.evaluations > _LEAST_BUDGET * size
+        affordable = (state.spec.budget or math.inf) - state.evaluations > _LEAST_BUDGET * size
         hopeful = not state.descending or (affordable and (state.diagnosis.kinked or self.looks_left > 0))
         if not (hopeful and state.evaluations >= self.due and state.incumbent.value < math.inf):
             if linkage.stage is not Stage.FINISHED:
