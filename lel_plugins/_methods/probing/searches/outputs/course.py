@@ -28,8 +28,9 @@ _SLOW, _MOST_SLOW, _MOST_KINKS = 1e-5, 2, 6
 _SLOW_WITH_LEVELS = 0.05
 # Restarts keep the precedence for this many rounds or this many evaluations a variable, unless so many in a row fail.
 _FIRST_ROUNDS, _FIRST_RESTARTS, _MOST_FAILED = 8, 10, 3
-# A restart moves each block by up to a share of the range that lies between this and 1.
-_LEAST_JUMP = 0.1
+# A restart moves each block by up to a share of the range that lies between this and 1. A short jump tends to
+# fall back into the same basin, so the least one grows by the second factor with each restart that fails.
+_LEAST_JUMP, _JUMP_GROWTH = 0.1, 3.0
 # A difference of less than this share of a value is no new basin, and a block with such a share of the worst is solved.
 _NEGLIGIBLE = 1e-9
 # Its weight, beside the model search's 1, falls with the square of the searches in a row that have gained nothing. A
@@ -53,7 +54,7 @@ class Course:
         self.rank_before = self.rank  # when the search in hand began
         self.leading = True
         self.slow_turns = self.fruitless = self.restarts = 0
-        self.restarts_end, self.retry_at = math.inf, 0
+        self.restarts_end, self.retry_at, self.gained_at = math.inf, 0, 0
 
     @property
     def weight(self) -> float:
@@ -130,7 +131,10 @@ class Course:
         self.restarts_end = min(self.restarts_end, self.state.evaluations + _FIRST_RESTARTS * local.sampler.size)
         young = self.restarts < _FIRST_ROUNDS or self.state.evaluations < self.restarts_end
         divided = self.model is not None and self.model.block_count > 1 and not local.sampler.noisy
-        self.leading &= divided and young and self.fruitless < _MOST_FAILED
+        self.gained_at = self.gained_at if self.fruitless else self.state.evaluations
+        # Failures that have cost less than one gradient of the value are no reason to leave the field to it.
+        hopeful = self.fruitless < _MOST_FAILED or self.state.evaluations - self.gained_at < local.sampler.size
+        self.leading &= divided and young and hopeful
         logger.info("The search on the outputs %s", "has no useful slopes" if self.model is None else "has converged")
         if not (gained and isinstance(local.stage, Descent) and self.layout.constrained and self.rank[0] == 0):
             return None
@@ -152,7 +156,8 @@ class Course:
             return None
         self.rival, self.restarts = best, self.restarts + 1
         moving, rng = self._unsolved(self.model, best), self.state.rng
-        shares = (moving * np.exp(rng.uniform(math.log(_LEAST_JUMP), 0, len(moving))))[self.model.blocks]
+        least = min(math.log(_LEAST_JUMP) + self.fruitless * math.log(_JUMP_GROWTH), 0.0)
+        shares = (moving * np.exp(rng.uniform(least, 0, len(moving))))[self.model.blocks]
         half_width = shares * self.state.domain.width[sampler.variables]
         x = rng.uniform(np.maximum(best.x - half_width, sampler.low), np.minimum(best.x + half_width, sampler.high))
         return LocalSearch(sampler, self.model, x, moving=moving)
