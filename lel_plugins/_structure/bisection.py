@@ -152,7 +152,7 @@ class Bisection(Operator):
         if self.dense.rejected < 2 or not rows:
             return 0.0
         listed = sum(len(self.partners[row]) + int(self.times_found[row]) for row in rows)
-        return listed / (len(rows) + int(self.dense.covered.sum()))
+        return listed / (len(rows) + int(self.dense.covered.sum()) * self.dense.hopeful)
 
     def wide_differences(self) -> WideDifferences:
         value = self.values.get(self._tail(self.size), math.nan)

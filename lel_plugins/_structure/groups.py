@@ -34,9 +34,13 @@ class DenseGroups:
         self.tests: dict[SetTests, tuple[Indices, Indices | None]] = {}  # a candidate, or a set and its strangers
         self.exceptions: list[int] = []  # variables with partners outside their groups, to be searched after all
 
+    @property
+    def hopeful(self) -> bool:
+        return self.rejected < _MOST_REJECTED + len(self.groups)
+
     def consider(self, members: Indices) -> None:
         """`members` are a variable and then its partners."""
-        if len(members) > _LEAST_PARTNERS and self.rejected < _MOST_REJECTED + len(self.groups):
+        if len(members) > _LEAST_PARTNERS and self.hopeful:
             samples = OVERLAP_SAMPLES if len(members) > OVERLAP_SAMPLES + 1 else _SAMPLES
             ring = self.rng.permutation(members[1:])[: samples + 1, None]
             pairs = [(members, np.setdiff1d(np.arange(len(self.x)), members)), *pairwise(ring)]
@@ -67,13 +71,16 @@ class DenseGroups:
             else:
                 self.covered[members] = self.unverified[members] = False
                 self.exceptions.append(int(members[0]))
+                self.rejected += 1
         return None
 
     def _test(self, members: Indices, strangers: Indices) -> None:
         self.tests[SetTests(self.x, self.other, [(members, strangers)])] = members, strangers
 
     def _judge(self, members: Indices, corners: Floats, differences: Floats, significant: Mask, closed: bool) -> None:
-        if not (significant[:_SAMPLES].all() if closed else np.count_nonzero(significant) == OVERLAP_SAMPLES):
+        # An open group of most variables is a piece of a dense problem, and checking its links would list them all.
+        may_overlap = np.count_nonzero(significant) == OVERLAP_SAMPLES and 2 * len(members) <= len(self.x)
+        if not (significant[:_SAMPLES].all() if closed else may_overlap):
             self.rejected += 1
         elif not self.covered[members if closed else members[0]].any():
             self.covered[members], self.unverified[members] = True, not closed

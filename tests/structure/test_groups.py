@@ -46,6 +46,11 @@ def test_a_wide_band_is_not_taken_for_groups():
     assert overlapping_groups(graph_of(60, band)) == []
 
 
+def test_a_band_that_covers_most_pairs_is_not_taken_for_groups():
+    bisection, _ = bisect(springs([(a, b) for a, b in combinations(range(40), 2) if b - a <= 30]), 40)
+    assert not bisection.dense.overlapping
+
+
 def test_the_groups_can_be_read_back_from_the_graph():
     found = overlapping_groups(graph_of(104, sorted(PAIRS)))
     assert {frozenset(group.tolist()) for group in found} == {frozenset(window.tolist()) for window in WINDOWS}
