@@ -4,7 +4,7 @@ import pytest
 from lel_plugins import minimize
 
 
-@pytest.mark.parametrize("size", [1e-300, 1e-90, 1e90, 1e300])
+@pytest.mark.parametrize("size", [1e-300, 1e-125, 1e125, 1e300])
 def test_noisy_values_of_any_size_are_minimised(size):
     rng = np.random.default_rng(0)
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from lel_plugins._domain import UNIT_RANGE
 from lel_plugins._methods.contract import Outcome
 from lel_plugins._methods.probing.searches.regression.constraints import Constraints
 from lel_plugins._operator import Operator, Probe, Round
 from lel_plugins._types import Floats
+
+# The fit squares readings over short distances, which overflows beyond this and underflows below its inverse.
+LARGEST_READING = 1e130
 
 
 class Readings(Round[int]):
@@ -22,7 +24,7 @@ class Readings(Round[int]):
         if (
             outcome is not None
             and (reading := self.constraints.read(outcome)) is not None
-            and np.abs(reading).max() < UNIT_RANGE
+            and np.abs(reading).max() < LARGEST_READING
         ):
             self.readings[key] = reading
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from lel_plugins._domain import UNIT_RANGE
 from lel_plugins._methods.contract import Findings, Outcome
 from lel_plugins._methods.probing.activity import Change, Job, Search
 from lel_plugins._methods.probing.candidates import Candidate
 from lel_plugins._methods.probing.searches.regression.constraints import Constraints
 from lel_plugins._methods.probing.searches.regression.iteration import Iteration
 from lel_plugins._methods.probing.searches.regression.model import Model
+from lel_plugins._methods.probing.searches.regression.readings import LARGEST_READING
 from lel_plugins._methods.probing.state import State
 from lel_plugins._operator import Operator
 from lel_plugins._structure.graph import relative_strengths
@@ -85,7 +85,7 @@ class Regression(Search):
 
     def _is_due(self) -> bool:
         size = abs(self.state.incumbent.value) + self.state.diagnosis.noise.level
-        squarable = 1 / UNIT_RANGE < size < UNIT_RANGE
+        squarable = 1 / LARGEST_READING < size < LARGEST_READING
         return self.debt < 1 and squarable and bool(self.continuous.any()) and self.state.settings.regression
 
     def _share(self) -> float:
