@@ -96,6 +96,16 @@ def test_a_lucky_draw_is_not_recommended():
     assert SPRINGS(opt.recommend()) < 1e-3
 
 
+@pytest.mark.parametrize("constraints", [{}, {"constraints": lambda x: [x[0] - 3]}])
+def test_a_good_start_is_not_given_up_for_the_first_wide_sample(constraints):
+    def well(x):
+        return 1 - 0.7 * np.exp(-np.sum((x - 0.1) ** 2))
+
+    opt, measure = LEL(bounds=[(-4, 4)] * 12, x0=np.full(12, 0.2), seed=0), noisy(well, absolute=0.02)
+    assert well(run(opt, measure, 30, **constraints).recommend()) < 0.5
+    assert well(run(opt, measure, 300, **constraints).recommend()) < well(np.full(12, 0.2))
+
+
 def test_a_better_point_told_from_outside_is_followed():
     def wells(x):
         return min(np.sum((x - 1) ** 2), 50 * np.sum((x + 1.5) ** 2) - 1)

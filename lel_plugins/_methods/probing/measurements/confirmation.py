@@ -65,15 +65,27 @@ class Checks(Operator):
 
 
 class Confirmation(Activity):
+    def review(self) -> None:
+        """The point that led until the noise came to dominate is the first one to beat."""
+        state, base = self.state, self.state.incumbent.base
+        if not state.diagnosis.noise_dominated or state.diagnosis.candidates.leader().point is not None:
+            return
+        if state.merit.feasible is not None:
+            self._consider(*state.merit.feasible)
+        elif state.merit.lagrangian is None and base.known:
+            self._consider(base.x, Outcome(base.value))
+
     def observe(self, point: Floats, outcome: Outcome, finder: Operator | None) -> None:
+        if self.state.diagnosis.noise_dominated and not isinstance(finder, Checks):
+            self._consider(point, outcome)
+
+    def _consider(self, point: Floats, outcome: Outcome) -> None:
         """A result that is too good for luck leads until it has been evaluated again."""
         diagnosis = self.state.diagnosis
-        if diagnosis.noise_dominated and not isinstance(finder, Checks):
-            candidates = diagnosis.candidates
-            seen = Candidate(point, outcome.value, diagnosis.noise.law.at_most(outcome.value))
-            if seen.beats(candidates.leader()) and self.state.spec.feasibility.is_feasible(outcome):
-                candidates.best_seen = seen
-                seen.propose(point)
+        seen = Candidate(point, outcome.value, diagnosis.noise.law.at_most(outcome.value))
+        if seen.beats(diagnosis.candidates.leader()) and self.state.spec.feasibility.is_feasible(outcome):
+            diagnosis.candidates.best_seen = seen
+            seen.propose(point)
 
     def start_alongside(self) -> Job | None:
         candidates, checks = self.state.diagnosis.candidates, []
