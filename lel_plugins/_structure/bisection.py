@@ -11,7 +11,7 @@ from collections import deque
 import numpy as np
 
 from lel_plugins._operator import Operator, Probe, Round
-from lel_plugins._structure.evidence import WideDifferences
+from lel_plugins._structure.evidence import Tolerance, WideDifferences
 from lel_plugins._structure.graph import graph_from_edges
 from lel_plugins._structure.groups import DenseGroups
 from lel_plugins._types import Floats, Indices, Mask, Sparse
@@ -26,7 +26,7 @@ class Bisection(Operator):
     purpose = "probing"
 
     def __init__(
-        self, x: Floats, other: Floats, sequence: Indices, rows: int, tolerance: float, rng: np.random.Generator
+        self, x: Floats, other: Floats, sequence: Indices, rows: int, tolerance: Tolerance, rng: np.random.Generator
     ) -> None:
         self.x = x
         self.other = other
@@ -111,7 +111,7 @@ class Bisection(Operator):
             jump = ((corners[3] - corners[2]) - (corners[1] - corners[0])) * (1 if row < start else -1)
             if not math.isfinite(jump):
                 self.failed[row] = True
-            elif abs(jump) > self.tolerance * max(map(abs, corners)):
+            elif abs(jump) > max(self.tolerance.relative * max(map(abs, corners)), self.tolerance.absolute):
                 self._narrow(row, start, stop, jump)
         self.open_spans[row] -= 1
         if not self.open_spans[row]:

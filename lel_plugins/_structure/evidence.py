@@ -21,15 +21,25 @@ class WideDifferences(NamedTuple):
     mixed: Sparse  # the mixed difference of each edge; NaN where the edge is only presumed
 
 
-def mixed_differences(corners: Floats, tolerance: float) -> tuple[Floats, Mask]:
+class Tolerance(NamedTuple):
+    """The largest mixed difference that errors can explain: a share of the values' size, and at least `absolute`."""
+
+    relative: float
+    absolute: float = 0.0
+
+    def at(self, size: Floats | float) -> Floats:
+        return np.asarray(np.maximum(self.relative * size, self.absolute))
+
+
+def mixed_differences(corners: Floats, tolerance: Tolerance) -> tuple[Floats, Mask]:
     """The differences, and which are significant, of rows (neither moved, A, B, both)."""
     differences = (corners[:, 3] - corners[:, 2]) - (corners[:, 1] - corners[:, 0])
-    return differences, np.abs(differences) > tolerance * np.abs(corners).max(axis=1)
+    return differences, np.abs(differences) > tolerance.at(np.abs(corners).max(axis=1))
 
 
-def is_blind(corners: Floats, tolerance: float) -> bool:
-    """Whether the threshold is so high, beside what the steps do to the value, that no interaction would show."""
-    return bool(0 < _VISIBLE * np.abs(corners - corners[:, :1]).max() < tolerance * np.abs(corners).max())
+def is_blind(corners: Floats, tolerance: Tolerance, share: float = 1.0) -> bool:
+    """Whether the threshold is so high, beside this `share` of the steps' effect, that no interaction would show."""
+    return bool(0 < _VISIBLE * share * np.abs(corners - corners[:, :1]).max() < tolerance.at(np.abs(corners).max()))
 
 
 def displaced(domain: Domain, x: Floats, rng: np.random.Generator, shortening: float = 1.0) -> Floats:

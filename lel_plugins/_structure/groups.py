@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from lel_plugins._operator import Probe
-from lel_plugins._structure.evidence import SetTests, mixed_differences
+from lel_plugins._structure.evidence import SetTests, Tolerance, mixed_differences
 from lel_plugins._structure.graph import subgraph
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
@@ -23,7 +23,7 @@ _MOST_REJECTED = 3
 
 
 class DenseGroups:
-    def __init__(self, x: Floats, other: Floats, tolerance: float, rng: np.random.Generator) -> None:
+    def __init__(self, x: Floats, other: Floats, tolerance: Tolerance, rng: np.random.Generator) -> None:
         self.x, self.other, self.tolerance, self.rng = x, other, tolerance, rng
         self.groups: list[tuple[Indices, float]] = []  # the members, and their median mixed difference
         self.covered = np.zeros(len(x), dtype=bool)  # their partners need no search

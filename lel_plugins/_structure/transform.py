@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lel_plugins._structure.evidence import mixed_differences
+from lel_plugins._structure.evidence import Tolerance, mixed_differences
 from lel_plugins._types import Floats
 
 # Only the forms that people write are tried: a fitted exponent would be too inexact to cancel at round-off level.
@@ -42,13 +42,14 @@ class OutputTransform:
         return max(self.rate * abs(self.reference) if self.rate else self.power, 1.0)
 
 
-def find_transform(corners: Floats, tolerance: float) -> OutputTransform | None:
+def find_transform(corners: Floats, tolerance: Tolerance) -> OutputTransform | None:
     """A map under which at least half of these tests of pairs show no interaction."""
-    reference = float(corners.min())
+    reference, size = float(corners.min()), float(np.abs(corners).max())
+    relative = max(tolerance.relative, tolerance.absolute / size if size else 0.0)
     powers = [OutputTransform(reference, power=power) for power in _POWERS] if reference > 0 else []
     for transform in powers + [OutputTransform(reference, rate=rate) for rate in _RATES]:
-        transformed, threshold = transform.apply(corners), tolerance * transform.noise_factor()
-        _, significant = mixed_differences(transformed, threshold)
+        transformed, threshold = transform.apply(corners), relative * transform.noise_factor()
+        _, significant = mixed_differences(transformed, Tolerance(threshold))
         singles = np.abs(transformed[:, 1:3] - transformed[:, :1]).min(axis=1)
         visible = singles > _CLEARLY * threshold * np.abs(transformed).max(axis=1)
         if np.isfinite(transformed).all() and np.mean(visible & ~significant) >= 0.5:

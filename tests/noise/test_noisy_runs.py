@@ -12,8 +12,8 @@ SIZE = 8
 SPRINGS = springs(chain(SIZE), np.geomspace(3, 100, SIZE - 1))
 
 
-def noisy(function, relative=0.0, absolute=0.0):
-    rng = np.random.default_rng(1)
+def noisy(function, relative=0.0, absolute=0.0, seed=1):
+    rng = np.random.default_rng(seed)
     return lambda x: function(x) * (1 + relative * rng.normal()) + absolute * rng.normal()
 
 
@@ -37,8 +37,8 @@ def test_no_level_of_proportional_noise_stops_convergence(relative):
 
 @pytest.mark.parametrize(("absolute", "offset"), [(1e-6, 0), (1e-4, 1000), (0.1, 0), (0.1, -50)])
 def test_constant_noise_is_averaged_away(absolute, offset):
-    opt = run(optimizer(), noisy(lambda x: SPRINGS(x) + offset, absolute=absolute), 900)
-    assert SPRINGS(opt.recommend()) < 0.02 * absolute
+    measures = [noisy(lambda x: SPRINGS(x) + offset, absolute=absolute, seed=seed) for seed in range(3)]
+    assert np.median([SPRINGS(run(optimizer(), measure, 900).recommend()) for measure in measures]) < 0.02 * absolute
 
 
 @pytest.mark.parametrize("unit", [1e-100, 1e100])
@@ -147,3 +147,35 @@ def test_a_tiny_start_is_not_taken_for_a_tiny_scale():
 
     opt = LEL(bounds=[(-5, 5)] * 6, x0=[0.001, -4, 4, -4, 4, -4], seed=0)
     assert bowl(run(opt, noisy(bowl, 0.01), 600).recommend()) < 1e-6
+
+
+def weak_and_strong_springs(size):
+    return springs(chain(size), np.random.default_rng(2).permutation(np.geomspace(0.3, 300, size - 1)))
+
+
+@pytest.mark.parametrize(("relative", "absolute"), [(1e-5, 0), (0, 1e-3)])
+def test_probing_sees_weak_edges_through_faint_noise(relative, absolute):
+    opt = run(optimizer(40), noisy(weak_and_strong_springs(40), relative, absolute), 760)
+    assert pairs_of(opt.structure.graph) == set(chain(40))
+
+
+def test_probing_goes_on_where_constant_noise_dominates_from_the_start():
+    size, hidden = 240, np.random.default_rng(0).permutation(240)
+    edges = {tuple(sorted(hidden[list(edge)].tolist())) for edge in chain(size)}
+    function = springs(sorted(edges), np.full(size - 1, 100.0))
+    opt = LEL(bounds=[(-2, 2)] * size, x0=np.full(size, 0.2), seed=0)
+    found = pairs_of(run(opt, noisy(function, absolute=0.01), 5200).structure.graph)
+    assert opt.progress.spent["regression"][-1] > 0
+    assert len(found & edges) > 0.97 * len(edges)  # two equal couplings can cancel to within the noise
+    assert len(found - edges) <= 3
+
+
+def test_round_off_in_a_near_perfect_fit_adds_no_edges():
+    rotations = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 6, 6)))[0]
+
+    def ellipsoids(x):
+        return np.sum(np.logspace(0, 6, 6) * np.einsum("kij,kj->ki", rotations, x.reshape(4, 6) - 0.2) ** 2)
+
+    opt = run(optimizer(24), noisy(ellipsoids, absolute=1e-5), 2400)
+    assert ellipsoids(opt.recommend()) < 1e-7
+    assert all(first // 6 == second // 6 for first, second in pairs_of(opt.structure.graph))

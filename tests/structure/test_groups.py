@@ -5,7 +5,7 @@ import pytest
 
 from lel_plugins import minimize
 from lel_plugins._structure.bisection import Bisection
-from lel_plugins._structure.evidence import displaced
+from lel_plugins._structure.evidence import Tolerance, displaced
 from lel_plugins._structure.groups import overlapping_groups
 from parts import box, drive, graph_of, pairs_of, springs
 
@@ -21,7 +21,7 @@ def windows(x, weights=1.0):
 
 def bisect(function, size, batch=1):
     rng, x = np.random.default_rng(0), np.zeros(size)
-    bisection = Bisection(x, displaced(box(size), x, rng), np.arange(size), size, 1e-12, rng)
+    bisection = Bisection(x, displaced(box(size), x, rng), np.arange(size), size, Tolerance(1e-12), rng)
     return bisection, drive(bisection, function, batch)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lel_plugins._structure.bisection import Bisection
-from lel_plugins._structure.evidence import SetTests, displaced, is_blind, mixed_differences
+from lel_plugins._structure.evidence import SetTests, Tolerance, displaced, is_blind, mixed_differences
 from lel_plugins._structure.transform import find_transform
 from parts import box, chain, drive, pairs_of, springs
 
@@ -31,7 +31,7 @@ def bisection(sequence=None, rows=SIZE):
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, SIZE)
     sequence = np.arange(SIZE) if sequence is None else sequence
-    return Bisection(x, displaced(box(SIZE), x, rng), sequence, rows, 1e-12, rng)
+    return Bisection(x, displaced(box(SIZE), x, rng), sequence, rows, Tolerance(1e-12), rng)
 
 
 @pytest.mark.parametrize("batch", [1, 16])
@@ -62,15 +62,15 @@ def test_a_mixed_difference_is_the_coupling_times_both_steps():
     one = np.arange(3)[:, None]
     tests = SetTests(np.zeros(3), np.array([0.5, 0.25, 1]), [(one[0], one[1]), (one[0], one[2])])
     assert drive(tests, lambda x: 8 * x[0] * x[1] + np.sum(np.exp(x))) == 6
-    differences, significant = mixed_differences(tests.corners(), 1e-12)
+    differences, significant = mixed_differences(tests.corners(), Tolerance(1e-12))
     assert differences == pytest.approx([1, 0], abs=1e-12)
     assert significant.tolist() == [True, False]
 
 
 def test_probing_knows_when_noise_would_hide_everything():
     corners = np.array([[100, 101, 102, 103.0]])
-    assert is_blind(corners, 1e-2)
-    assert not is_blind(corners, 1e-6)
+    assert is_blind(corners, Tolerance(1e-2))
+    assert not is_blind(corners, Tolerance(1e-6))
 
 
 def test_displacements_stay_in_the_box_and_move_every_variable():
@@ -89,11 +89,11 @@ def additive_corners():
 @pytest.mark.parametrize("output", [np.sqrt, np.cbrt, np.square, np.log, np.log10, lambda y: 10 * np.log10(y)])
 def test_a_root_power_or_logarithm_is_undone(output):
     corners = output(additive_corners())
-    assert mixed_differences(corners, 1e-12)[1].all()
-    assert not mixed_differences(find_transform(corners, 1e-12).apply(corners), 1e-11)[1].any()
+    assert mixed_differences(corners, Tolerance(1e-12))[1].all()
+    assert not mixed_differences(find_transform(corners, Tolerance(1e-12)).apply(corners), Tolerance(1e-11))[1].any()
 
 
 def test_true_couplings_are_not_warped_away():
     corners = additive_corners()
     corners[:, 3] += np.linspace(0.1, 0.3, 10)
-    assert find_transform(corners, 1e-12) is None
+    assert find_transform(corners, Tolerance(1e-12)) is None

@@ -20,7 +20,7 @@ ROUND_OFF = float(np.finfo(float).eps)
 _POINTS = 6
 _ORDER = 4
 # So short, as a share of the range, that a smooth function adds nothing to a fourth difference.
-_FIRST_SPACING = 1e-7
+FIRST_SPACING = 1e-7
 # Far below any rounding of the points, yet enough to make them distinct asks.
 _STANDING_STILL = 1e-14
 # Equal values mean that the output is rounded or flat: look again on a longer line, up to a tenth of the range.
@@ -59,13 +59,13 @@ class Noise:
     may_scatter: bool = True  # the user has not ruled that out
     largest: float = 0.0  # of the values at which it was measured
     measured_at: float = math.nan
-    spacing: float = _FIRST_SPACING
+    spacing: float = FIRST_SPACING
     law: NoiseLaw = field(default_factory=NoiseLaw)  # of scatter
 
     @property
     def stepped(self) -> bool:
         """Whether the objective is made of plateaus too wide for slopes to be measured."""
-        return self.spacing > _FIRST_SPACING and self.relative > _STEPPED
+        return self.spacing > FIRST_SPACING and self.relative > _STEPPED
 
     @property
     def tolerance(self) -> float:
@@ -138,10 +138,10 @@ class NoiseLine(Points):
         if not slopes.any() and not (standing and self.noise.rounding <= _COARSEST_ALONE):
             self.noise.rounding = 0.0  # one short value may be a constant, not a rounding
         # Rounded values can fall on an even staircase, whose differences show no noise at all.
-        floor = _REMEMBERED * self.noise.relative if self.noise.spacing > _FIRST_SPACING else 0.0
+        floor = _REMEMBERED * self.noise.relative if self.noise.spacing > FIRST_SPACING else 0.0
         self.noise.relative = max(difference_noise(values), _TYPICAL_ROUNDING * self.noise.rounding, floor)
         self.noise.level = self.noise.relative * float(np.abs(values[np.isfinite(values)]).max(initial=0))
-        if np.isfinite(values).all() and self.spacing == _FIRST_SPACING:
+        if np.isfinite(values).all() and self.spacing == FIRST_SPACING:
             self.noise.largest = max(self.noise.largest, float(np.abs(values).max()))
             self.noise.random |= self.noise.may_scatter and self._scatters(values)
         if self.noise.random and self.noise.level > 0 and np.isfinite(values).all():

@@ -9,8 +9,9 @@ from lel_plugins._methods.probing.noise_law import NoiseLaw
 
 logger = logging.getLogger(__name__)
 
-# The model search gives way once it gains less than this many noise levels for an evaluation.
-_LEAST_RATE = 1.0
+# The model search gives way once it gains less than this many noise levels for an evaluation. Noise in its curvature
+# slows it to a crawl well before it stalls.
+_LEAST_RATE = 30.0
 
 
 class NoiseLevel(Activity):

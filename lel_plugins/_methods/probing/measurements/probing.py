@@ -9,9 +9,10 @@ from scipy.sparse.csgraph import connected_components
 from lel_plugins._methods.contract import Findings, Outcome
 from lel_plugins._methods.probing.activity import Activity, Change, Job
 from lel_plugins._methods.probing.linkage import FIRST_AUDIT, LATER, Stage
+from lel_plugins._methods.probing.measurements.scatter import ScatterLine
 from lel_plugins._methods.probing.state import State
 from lel_plugins._structure.bisection import Bisection
-from lel_plugins._structure.evidence import SetTests, displaced, is_blind, mixed_differences
+from lel_plugins._structure.evidence import SetTests, Tolerance, displaced, is_blind, mixed_differences
 from lel_plugins._structure.graph import graph_from_edges, relative_strengths
 from lel_plugins._structure.transform import find_transform
 from lel_plugins._types import Indices, Mask, Sparse
@@ -42,26 +43,32 @@ _AUDIT_CUTS, _SMALL_COMPONENT = 3, 16
 _MOST_REPAIRS = 4
 # Steps that land where the objective fails are shortened by this factor, this many times.
 _RETREAT, _MOST_RETREATS = 0.2, 2
+# The scatter is measured closely if its wide margin could hide an edge of this share of a variable's effect.
+_WEAK_EDGE = 1e-3
+# Once the noise dominates, regression learns the graph of fewer variables than this as cheaply from its own samples.
+_LEAST_UNDER_NOISE = 32
 
 
 class Probing(Activity):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.linkage, self.size = state.linkage, state.domain.dimension
-        self.running: SetTests | Bisection | None = None
+        self.running: SetTests | Bisection | ScatterLine | None = None
         self.spent = 0
         self.suspects: tuple[Indices, Indices] = (np.arange(0), np.arange(0))
         self.refutations = 0  # by audits in a row
         self.x = self.other = state.domain.start  # the two values of each variable in the current tests
         self.retreats = 0
-        self.tolerance = 0.0
+        self.tolerance = Tolerance(0.0)
+        self.scatter: ScatterLine | None = None  # once it has been measured
 
     def review(self) -> None:
         if self.linkage.stage is not Stage.SEPARABILITY and self.takes_precedence():
             self.state.diagnosis.doubt_noise(self.state.incumbent.value)
 
     def takes_precedence(self) -> bool:
-        if self.linkage.stage is Stage.FINISHED or self.running is not None or self.state.diagnosis.noise_dominated:
+        left_to_regression = self.state.diagnosis.noise_dominated and self.size < _LEAST_UNDER_NOISE
+        if self.linkage.stage is Stage.FINISHED or self.running is not None or left_to_regression:
             return False
         if self.linkage.undecided and not self.state.descending:
             return True
@@ -85,11 +92,20 @@ class Probing(Activity):
 
     def adapt(self, change: Change) -> None:
         if change is Change.OBJECTIVE:
-            self.running = None
+            self.running = self.scatter = None
 
     def start(self) -> Job:
-        rng, x = self.state.rng, self.state.incumbent.base.x
-        self.tolerance = self.state.diagnosis.noise.tolerance
+        rng, x, noise = self.state.rng, self.state.incumbent.base.x, self.state.diagnosis.noise
+        if self.scatter is not None:
+            self.tolerance = self.scatter.tolerance(noise, self.state.incumbent.value)
+            if self.linkage.stage in (Stage.AUDIT, Stage.LOCATE):
+                # A cut adds up many edges that are each too weak to be found.
+                self.tolerance = Tolerance(*(np.array(self.tolerance) * math.sqrt(self.size)).tolist())
+        elif noise.random and noise.tolerance * self.size > _WEAK_EDGE:
+            self.running = ScatterLine(self.state.domain, x, rng)
+            return Job(self, self.running)
+        else:
+            self.tolerance = Tolerance(noise.tolerance)
         if self.linkage.stage is Stage.POSTPONED:
             self.linkage.stage = Stage.SEPARABILITY
         if self.linkage.stage not in (Stage.BISECT, Stage.LOCATE):
@@ -138,7 +154,9 @@ class Probing(Activity):
     def finish(self, job: Job) -> Change | None:
         ended, self.running = self.running, None
         before, transform = (self.linkage.usable, self.linkage.graph.nnz), self.state.merit.transform
-        if isinstance(ended, Bisection):
+        if isinstance(ended, ScatterLine):
+            self.scatter = ended
+        elif isinstance(ended, Bisection):
             self._conclude_bisection(ended, self.state.evaluations)
         elif ended is not None:
             self._conclude_tests(ended, self.state.evaluations)
@@ -156,7 +174,7 @@ class Probing(Activity):
         elif self.linkage.stage is Stage.LOCATE:
             first, second = self.suspects
             self._suspect(first[: len(first) // 2] if significant[0] else first[len(first) // 2 :], second)
-        elif is_blind(corners, self.tolerance):
+        elif is_blind(corners, self.tolerance, self._share_to_see()):
             self.linkage.stage, self.linkage.due = Stage.POSTPONED, LATER * evaluations
         elif self.linkage.stage is Stage.SEPARABILITY and (failed or significant.any()):
             self.linkage.stage, self.linkage.due = Stage.SAMPLE, self.linkage.delay + _FIRST_DESCENT * (self.size + 1)
@@ -167,6 +185,11 @@ class Probing(Activity):
             self._explain_density(ended, significant)
         else:
             self.linkage.stage = Stage.BISECT
+
+    def _share_to_see(self) -> float:
+        """Regression finds the strong edges anyway, so beside it only a test that shows weak ones is worth its cost."""
+        alone = self.state.diagnosis.noise_dominated and self.linkage.stage is Stage.SEPARABILITY
+        return 1 / self.size if alone else 1.0
 
     def _conclude_bisection(self, bisection: Bisection, evaluations: int) -> None:
         self.linkage.graph, self.linkage.settled = self._including(bisection)

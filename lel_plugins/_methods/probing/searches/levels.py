@@ -19,7 +19,7 @@ from lel_plugins._methods.probing.searches.restarts import Restart, perturbed, s
 from lel_plugins._methods.probing.state import FIRST_TRIES, Regime, State
 from lel_plugins._operator import Base
 from lel_plugins._structure.bisection import Bisection
-from lel_plugins._structure.evidence import displaced
+from lel_plugins._structure.evidence import Tolerance, displaced
 from lel_plugins._types import Floats, Indices
 
 # Of a variable with more levels than this, each pass tries a sample.
@@ -176,7 +176,7 @@ class Levels(Search):
         other = displaced(state.domain, x, state.rng)
         other[known] = switched[known]
         sequence = np.r_[level.variable, np.delete(np.arange(len(x)), level.variable)]
-        return Job(self, PartnerSearch(x, other, sequence, 1, state.diagnosis.noise.tolerance, state.rng))
+        return Job(self, PartnerSearch(x, other, sequence, 1, Tolerance(state.diagnosis.noise.tolerance), state.rng))
 
     def _try(self, level: Level) -> Job:
         state, base, variables = self.state, self.state.incumbent.base, self._variables(level)

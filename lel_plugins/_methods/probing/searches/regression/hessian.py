@@ -107,7 +107,8 @@ class Hessian:
 
     def _reshape(self, fit: Fit) -> bool:
         """Choose the edges anew. Returns whether many have changed."""
-        before, self.pattern = self.pattern, select(fit, self.pattern, self.given)
+        resolved = _LEAST_MISFIT * np.array([batch.size for batch in self.batches]) / fit.errors
+        before, self.pattern = self.pattern, select(fit, self.pattern, self.given, float(np.mean(resolved**2)))
         many = np.count_nonzero(self.pattern != before) / 2 > _RESHAPED * len(fit.coefficients)
         self.waited, self.wait = 0, 0 if many else min(self.wait + 1, _LONGEST_WAIT)
         return bool(many)

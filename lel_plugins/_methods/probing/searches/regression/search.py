@@ -19,7 +19,8 @@ from lel_plugins._types import Floats
 # Its share of the evaluations on a rugged objective, and the least that it ever has.
 _LEAST_SHARE = 0.1
 # After this many rounds at rest it keeps half, since further averaging gains less than another basin might.
-_PATIENCE = 40.0
+# The second holds where the noise is faint, and so is all that averaging can still gain.
+_PATIENCE, _PATIENCE_IF_FAINT = 40.0, 2.0
 # It holds discrete variables still, so the others get their proportion of the evaluations, or at least this.
 _LEAST_DISCRETE = 0.3
 # From this share of the budget on, even a rugged objective gains most by descending to the bottom of its basin.
@@ -36,6 +37,7 @@ class Regression(Search):
         self.continuous = state.domain.level == 0
         self.model: Model | None = None
         self.running = False
+        self.outdated = False  # probing has changed the graph since the model took it in
         self.fullest: Outcome | None = None  # an outcome that has every kind of constraint told so far
         self.debt, self.reviewed_at = 0.0, 0  # the evaluations that it has had beyond its share, and as of when
 
@@ -52,6 +54,7 @@ class Regression(Search):
     def adapt(self, change: Change) -> None:
         if change is Change.SCALES:
             self.model, self.running = None, False
+        self.outdated |= change is Change.GRAPH
 
     def review(self) -> None:
         if self.state.diagnosis.noise_dominated and not self.running:
@@ -95,7 +98,8 @@ class Regression(Search):
         elif diagnosis.rugged or diagnosis.hidden_constraint:
             share = 0.0
         else:
-            share = 1.0 if self.model is None else 1 / (1 + (self.model.resting / _PATIENCE) ** 2)
+            patience = _PATIENCE if diagnosis.noise_is_strong(state.incumbent.value) else _PATIENCE_IF_FAINT
+            share = 1.0 if self.model is None else 1 / (1 + (self.model.resting / patience) ** 2)
         if not self.continuous.all():
             share *= min(float(self.continuous.mean()), 1 - _LEAST_DISCRETE)
         return max(share, _LEAST_SHARE)
@@ -104,12 +108,16 @@ class Regression(Search):
         """Follows another search's point once that is surely the better."""
         state, model, leader = self.state, self.model, self.state.diagnosis.candidates.leader()
         constraints = Constraints(state.spec.feasibility, self.fullest)
-        if model is None or not np.array_equal(constraints.equal, model.constraints.equal):
+        # Blocks follow the order, so several are drawn anew for a new graph.
+        regrouped = model is not None and self.outdated and len(model.blocks) > 1
+        if model is None or regrouped or not np.array_equal(constraints.equal, model.constraints.equal):
             order = state.line.order
             start = state.incumbent.base.x if model is None else model.point(model.position)
             model = Model(state.domain, order[self.continuous[order]], start, constraints, state.diagnosis.noise.law)
+            self.model, self.outdated = model, True
+        if self.outdated:
             model.include(state.linkage.graph)
-            self.model = model
+            self.outdated = False
         own = Candidate(value=model.value, standard_error=state.diagnosis.noise.at(model.value))
         rival = leader.confirmed and leader is not state.diagnosis.candidates.regression
         if rival and leader.point is not None and leader.beats(own):

@@ -26,11 +26,14 @@ _FILL, MOST_ENTRIES = 0.7, 900
 _COLLINEAR = 1e-11
 
 
-def select(fit: Fit, pattern: Mask, kept: Mask) -> Mask:
-    """The symmetric `pattern` after one pass forwards and one backwards. The entries in `kept` stay."""
+def select(fit: Fit, pattern: Mask, kept: Mask, least_variance: float) -> Mask:
+    """The symmetric `pattern` after one pass forwards and one backwards. The entries in `kept` stay.
+
+    Residuals of less than `least_variance` are the fit's own round-off, which no edge is let in to explain.
+    """
     thresholds, rows = _thresholds(pattern), len(fit.residuals)
     freedom = max(rows - len(fit.coefficients), (1 - _FILL) * rows)
-    variance = max(float(fit.residuals @ fit.residuals) / freedom, _COLLINEAR)
+    variance = max(float(fit.residuals @ fit.residuals) / freedom, least_variance)
     chosen = pattern.copy()
     entering = _entering(fit, _candidates(fit, pattern, thresholds * variance), thresholds, variance, freedom)
     leaving = _leaving(fit, np.where(kept, -np.inf, thresholds - _HYSTERESIS)[*fit.entries] * variance)

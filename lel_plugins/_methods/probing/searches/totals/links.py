@@ -11,7 +11,7 @@ from lel_plugins._methods.probing.searches.totals.neutral import Totals
 from lel_plugins._methods.probing.searches.totals.weights import Weighing
 from lel_plugins._operator import Operator, Points, Probe
 from lel_plugins._structure.bisection import Bisection
-from lel_plugins._structure.evidence import displaced
+from lel_plugins._structure.evidence import Tolerance, displaced
 from lel_plugins._structure.graph import empty_graph
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
@@ -31,7 +31,7 @@ _HARMFUL = 1e-4
 
 
 class NeutralBisection(Bisection):
-    """Searches the variables `rows` for partners among `among`. Mixed differences below `floor` are ignored."""
+    """Searches the variables `rows` for partners among `among`."""
 
     def __init__(
         self,
@@ -40,11 +40,10 @@ class NeutralBisection(Bisection):
         pivots: Indices,
         rows: Mask,
         among: Mask,
-        tolerance: float,
-        floor: float,
+        tolerance: Tolerance,
         rng: np.random.Generator,
     ) -> None:
-        self.domain, self.pivots, self.offsets, self.floor = totals.domain, pivots, totals.offsets(pivots), floor
+        self.domain, self.pivots, self.offsets = totals.domain, pivots, totals.offsets(pivots)
         width = self.domain.width
         room = WIDE_STEP * width * np.where(np.isin(np.arange(len(x)), pivots), 1.0, _SHORTENING)
         x = np.clip(x, self.domain.low + room, self.domain.high - room)
@@ -70,10 +69,6 @@ class NeutralBisection(Bisection):
     def _tail(self, start: int) -> tuple[int, int]:
         """Unlike the next tail with one more variable moved, it is neutral, so the two share no evaluation."""
         return self.size, start
-
-    def _narrow(self, row: int, start: int, stop: int, jump: float) -> None:
-        if abs(jump) > self.floor:
-            super()._narrow(row, start, stop, jump)
 
     def is_dense(self) -> bool:
         ended = [len(partners) for row, partners in self.partners.items() if row not in self.open_spans]
@@ -106,7 +101,7 @@ class Linking(Operator):
         self.rows[pivots] = False
         # The pivots stand still in the tails, but the variables searched are known not to be their partners.
         self.stage = NeutralBisection(
-            self.totals, self.x, pivots, self.rows, ~self.settled, self.tolerance, self.floor, self.rng
+            self.totals, self.x, pivots, self.rows, ~self.settled, Tolerance(self.tolerance, self.floor), self.rng
         )
         self.passes += 1
 
