@@ -12,6 +12,8 @@ _ROUNDINGS_PER_STEP = 100
 WIDE_STEP = 0.1
 # A range this many times a variable's size says where the optimum may be, not how fast the value changes.
 DWARFING = 300.0
+# A box of up to this many measured scales is searched whole, since the user may expect several basins in it.
+SCALES_IN_BOX = 100.0
 # Widths stay within this factor of their unit, so that their squares neither overflow nor vanish.
 UNIT_RANGE = 1e100
 # The floats next to 0 are too close to it to survive a change of units; this share of the scale does.

@@ -6,8 +6,9 @@ from lel_plugins._methods.probing.searches.evolution.distribution import Distrib
 from lel_plugins._methods.probing.searches.evolution.search import Evolution
 from lel_plugins._methods.probing.searches.evolution.strategy import Strategy
 from lel_plugins._methods.probing.searches.model.quadratic import Model
+from lel_plugins._methods.probing.searches.profiles import Profile
 from lel_plugins._methods.probing.searches.restarts import Restart, perturbed
-from lel_plugins._methods.probing.searches.scans import Profile, Scan
+from lel_plugins._methods.probing.searches.scans import Scan
 from parts import base_at, box, drive
 
 

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from lel_plugins._domain import DWARFING, Domain
+from lel_plugins._domain import DWARFING, SCALES_IN_BOX, Domain
 from lel_plugins._methods.probing.activity import Activity, Change, Job
 from lel_plugins._methods.probing.diagnosis import Diagnosis
 from lel_plugins._methods.probing.noise import output_rounding
@@ -40,8 +40,6 @@ _WIDENING = 3.0
 _MOST_CHANGE = 100.0
 # A scale spans the distance over which the variable gains as much as most do, and usually this many times that.
 _USUAL_DISTANCES = 4.0
-# A box of up to this many measured scales is searched whole, since the user may expect several basins in it.
-_SCALES_IN_BOX = 100.0
 # An optimum of exactly 0 at exactly 0 looks like an ever finer scale, so scales below an ordinary width, in the
 # user's units, are corrected only this often.
 _MOST_CHECKS, _ORDINARY_WIDTH = 2, 6.0
@@ -251,7 +249,7 @@ class Scales(Activity):
         span = domain.high[variables] - domain.low[variables]
         scale = np.minimum(probe.scales(), span)
         if self.first:
-            width = scale = np.where(span <= _SCALES_IN_BOX * scale, span, scale)
+            width = scale = np.where(span <= SCALES_IN_BOX * scale, span, scale)
             changed = scale != old
         else:
             changed = (scale > DWARFING * old) | (DWARFING * scale < old)

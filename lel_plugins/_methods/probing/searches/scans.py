@@ -1,93 +1,25 @@
-"""Searches each variable in turn across its whole range, for second wells and separable ripples.
-
-A scan follows the dips of a polynomial or of parabolas through its samples. Then, as in STEP (Swarzberg, Seront and
-Bersini, 1994), it splits the gap of least difficulty, ((sqrt(f1 - goal) + sqrt(f2 - goal)) / gap)^2.
-"""
+"""Searches each variable in turn across its whole range, for second wells and separable ripples."""
 
 import math
-from bisect import bisect_left
-from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from lel_plugins._domain import WIDE_STEP, Domain
 from lel_plugins._methods.probing.activity import Change, Job, Move, Search
+from lel_plugins._methods.probing.searches.profiles import (
+    FINEST,
+    FIRST_LOOK,
+    OPENING,
+    POLYNOMIAL_SAMPLES,
+    Profile,
+    opening_shares,
+    promising_place,
+)
 from lel_plugins._methods.probing.state import FIRST_TRIES, Regime
 from lel_plugins._operator import Base, Probe, Round, Searcher
-from lel_plugins._types import Floats
 
-# With the base these determine a quintic, which can show a second well that no sample fell into.
-_OPENING = 5
-_POLYNOMIAL_SAMPLES = 8
-# Samples closer than this share of the range add nothing that the model search would not find.
-_FINEST = 2e-4
-# As shares of the samples' lower quartile: the depth sought below the best of them, and the least worth a sample.
-_AMBITION, _WORTHWHILE = 0.1, 0.003
-# A gap is split nearer its lower end, but no nearer than this share.
-_LEAST_LEAN = 0.3
-# Where a polynomial is looked at.
-_GRID = np.linspace(0, 1, 200)
-_GRID_POWERS = np.vander(2 * _GRID - 1, _POLYNOMIAL_SAMPLES, increasing=True)
 # A profile starts afresh at this size, which bounds both memory and time.
 _MOST_SAMPLES = 300
-# Enough for the opening samples and a good look into a dip.
-_SAMPLES = 10
-
-
-@dataclass
-class Profile:
-    """The objective along one variable, less a constant. It holds for as long as no partner of the variable moves."""
-
-    places: list[float] = field(default_factory=list)
-    rises: list[float] = field(default_factory=list)
-
-    def add(self, place: float, rise: float) -> None:
-        index = bisect_left(self.places, place)
-        if self.places[index : index + 1] != [place]:
-            self.places.insert(index, place)
-            self.rises.insert(index, rise)
-
-
-def promising_place(profile: Profile, low: float, high: float, finest: float, explore: bool) -> float | None:
-    """The bottom of a dip that may beat the best sample, or else a place in the gap likeliest to hide one."""
-    places, rises = np.array(profile.places), np.array(profile.rises)
-    ranked = sorted(rise for rise in profile.rises if rise < math.inf)
-    typical = next((rise - ranked[0] for rise in ranked[len(ranked) // 4 :] if rise > ranked[0]), 1.0)
-    rises = (np.minimum(rises, ranked[-1]) - ranked[0]) / typical
-    for place in (_polynomial_dips if len(places) <= _POLYNOMIAL_SAMPLES else _parabola_dips)(places, rises):
-        if np.abs(places - place).min() > finest:
-            return float(place)
-    if not explore:
-        return None
-    ends = np.concatenate(([min(low, places[0])], places, [max(high, places[-1])]))
-    depth = np.sqrt(np.concatenate((rises[:1], rises, rises[-1:])) + _AMBITION)
-    gaps, both = ends[1:] - ends[:-1], depth[1:] + depth[:-1]
-    easiest = int(((gaps > 2 * finest) * gaps / both).argmax())
-    lean = min(max(depth[easiest] / both[easiest], _LEAST_LEAN), 1 - _LEAST_LEAN)
-    return float(ends[easiest] + lean * gaps[easiest]) if gaps[easiest] > 2 * finest else None
-
-
-def _polynomial_dips(places: Floats, rises: Floats) -> Floats:
-    if len(places) < 3:
-        return places[:0]
-    span, powers = places[-1] - places[0], np.arange(len(places))
-    _, _, series, failed = dgesv((2 * (places - places[0]) / span - 1)[:, None] ** powers, rises)
-    if failed:
-        return places[:0]
-    return _parabola_dips(places[0] + span * _GRID, _GRID_POWERS[:, : len(places)] @ series)
-
-
-def _parabola_dips(places: Floats, rises: Floats) -> Floats:
-    """The vertices, deepest first, of the parabolas through each dip and its neighbours that reach below zero."""
-    slopes = (rises[1:] - rises[:-1]) / (places[1:] - places[:-1])
-    dip = ((slopes[:-1] < 0) & (slopes[1:] > 0)).nonzero()[0]
-    left, middle = places[dip], places[dip + 1]
-    bend = (slopes[dip + 1] - slopes[dip]) / (places[dip + 2] - left)
-    vertex = (left + middle - slopes[dip] / bend) / 2
-    # A parabola through wide samples is too shallow, so its drop is doubled.
-    depths = rises[dip + 1] - 2 * bend * (vertex - middle) ** 2
-    return np.asarray(vertex[depths.argsort()][: np.count_nonzero(depths < -_WORTHWHILE)])
 
 
 class Scan(Searcher):
@@ -105,9 +37,7 @@ class Scan(Searcher):
         self.here, width = float(base.x[variable]), float(domain.width[variable])
         self.low = max(float(domain.low[variable]), self.here - width)
         self.high = min(float(domain.high[variable]), self.here + width)
-        self.finest = max(
-            _FINEST * width, 0.99 * float(domain.shortest_step(base.x[self.variables], self.variables)[0])
-        )
+        self.finest = max(FINEST * width, 0.99 * float(domain.shortest_step(base.x[self.variables], self.variables)[0]))
         if len(profile.places) > _MOST_SAMPLES:
             profile.places, profile.rises = [], []
         # The base is the best point known along the variable, so at worst it lies a little below the profile.
@@ -119,14 +49,12 @@ class Scan(Searcher):
 
     def _opening(self, rng: np.random.Generator) -> list[float]:
         domain, variable = self.domain, int(self.variables[0])
-        if domain.categorical[variable] or domain.level_counts(self.variables)[0] <= _OPENING + 1:
+        if domain.categorical[variable] or domain.level_counts(self.variables)[0] <= OPENING + 1:
             places, self.finest = domain.some_levels(variable, _MOST_SAMPLES, rng), math.inf
         elif self.profile.places:
             return []
         else:
-            # Jittered, because a fixed spacing resonates with periodic objectives.
-            shares = (np.arange(_OPENING) + rng.uniform(0.1, 0.9, _OPENING)) / _OPENING
-            places = domain.snap(self.low + (self.high - self.low) * shares, self.variables).tolist()
+            places = domain.snap(self.low + (self.high - self.low) * opening_shares(rng), self.variables).tolist()
         tried = {self.here, *self.profile.places}
         return [place for place in dict.fromkeys(places) if place not in tried][: self.samples]
 
@@ -173,7 +101,7 @@ class Scans(Search):
             self.passes = 0
 
     def first_cost(self) -> int:
-        return _POLYNOMIAL_SAMPLES
+        return POLYNOMIAL_SAMPLES
 
     def weight(self, regime: Regime) -> float:
         weight = regime.escape_weight(smooth=0.05, stalled=0.4, rugged=1.0) * self.state.settings.scans
@@ -189,7 +117,7 @@ class Scans(Search):
         if (variable := state.line.pop_free(self.queue)) is None:
             return None
         profile, position = self.profiles.setdefault(variable, Profile()), int(state.line.position[variable])
-        scan = Scan(state.domain, state.incumbent.base, variable, profile, _SAMPLES, state.rng)
+        scan = Scan(state.domain, state.incumbent.base, variable, profile, FIRST_LOOK, state.rng)
         return Job(self, scan, (position, position + 1))
 
     def keeps(self, searcher: Searcher) -> bool:

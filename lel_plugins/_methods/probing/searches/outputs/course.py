@@ -1,4 +1,4 @@
-"""The course of the search on one layout of outputs: its first descent, its restarts, and when it steps aside."""
+"""The course of the search on one layout of outputs: its first descent, its escapes, and when it steps aside."""
 
 import logging
 import math
@@ -9,13 +9,15 @@ from scipy.sparse import csr_array
 from lel_plugins._methods.contract import Outcome
 from lel_plugins._methods.probing.searches.outputs import linking
 from lel_plugins._methods.probing.searches.outputs.descent import Descent
+from lel_plugins._methods.probing.searches.outputs.escapes import Escapes, side_by_side
 from lel_plugins._methods.probing.searches.outputs.layout import Layout
 from lel_plugins._methods.probing.searches.outputs.local import LocalSearch
 from lel_plugins._methods.probing.searches.outputs.model import Model
 from lel_plugins._methods.probing.searches.outputs.sampling import Sample, Sampler
 from lel_plugins._methods.probing.searches.outputs.survey import FEW_VARIABLES
+from lel_plugins._methods.probing.searches.outputs.sweep import NEGLIGIBLE
 from lel_plugins._methods.probing.state import State
-from lel_plugins._types import Floats, Mask
+from lel_plugins._types import Floats
 
 logger = logging.getLogger(__name__)
 
@@ -28,11 +30,6 @@ _SLOW, _MOST_SLOW, _MOST_KINKS = 1e-5, 2, 6
 _SLOW_WITH_LEVELS = 0.05
 # Restarts keep the precedence for this many rounds or this many evaluations a variable, unless so many in a row fail.
 _FIRST_ROUNDS, _FIRST_RESTARTS, _MOST_FAILED = 8, 10, 3
-# A restart moves each block by up to a share of the range that lies between this and 1. A short jump tends to
-# fall back into the same basin, so the least one grows by the second factor with each restart that fails.
-_LEAST_JUMP, _JUMP_GROWTH = 0.1, 3.0
-# A difference of less than this share of a value is no new basin, and a block with such a share of the worst is solved.
-_NEGLIGIBLE = 1e-9
 # Its weight, beside the model search's 1, falls with the square of the searches in a row that have gained nothing. A
 # rugged objective counts as this many.
 _DOUBTS = 2
@@ -55,6 +52,8 @@ class Course:
         self.leading = True
         self.slow_turns = self.fruitless = self.restarts = 0
         self.restarts_end, self.retry_at, self.gained_at = math.inf, 0, 0
+        self.escapes = Escapes()
+        self.begun_at = 0  # the search in hand, in evaluations
 
     @property
     def weight(self) -> float:
@@ -103,6 +102,7 @@ class Course:
         self.layout.tolerate(feasibility)
         if self.local is None or (self.prospect is not None and not self.leading):
             self.local, self.rank_before, self.slow_turns = self._begin(), self.rank, 0
+            self.begun_at = self.state.evaluations
         self.before = None if self.local is None else self.local.at
         self.leading &= self.local is not None
         return self.local
@@ -127,10 +127,11 @@ class Course:
             return None
         self.retry_at = _LATER * self.state.evaluations if self.model is None else 0
         gained = _is_better(self.rank, self.rank_before)
+        self.escapes.record(gained * (self.rank_before[1] - self.rank[1]), self.state.evaluations - self.begun_at)
         self.fruitless = 0 if gained and self.model is not None and not rough else self.fruitless + 1
         self.restarts_end = min(self.restarts_end, self.state.evaluations + _FIRST_RESTARTS * local.sampler.size)
         young = self.restarts < _FIRST_ROUNDS or self.state.evaluations < self.restarts_end
-        divided = self.model is not None and self.model.block_count > 1 and not local.sampler.noisy
+        divided = self.model is not None and side_by_side(self.model) and not local.sampler.noisy
         self.gained_at = self.gained_at if self.fruitless else self.state.evaluations
         # Failures that have cost less than one gradient of the value are no reason to leave the field to it.
         hopeful = self.fruitless < _MOST_FAILED or self.state.evaluations - self.gained_at < local.sampler.size
@@ -151,16 +152,12 @@ class Course:
             return None
         best = Sample(point[sampler.variables], outputs)
         if unexplored:
+            self.escapes.abandon()
             return LocalSearch(sampler, self.model, *best)
         if self.model is None or not self._may_restart():
             return None
         self.rival, self.restarts = best, self.restarts + 1
-        moving, rng = self._unsolved(self.model, best), self.state.rng
-        least = min(math.log(_LEAST_JUMP) + self.fruitless * math.log(_JUMP_GROWTH), 0.0)
-        shares = (moving * np.exp(rng.uniform(least, 0, len(moving))))[self.model.blocks]
-        half_width = shares * self.state.domain.width[sampler.variables]
-        x = rng.uniform(np.maximum(best.x - half_width, sampler.low), np.minimum(best.x + half_width, sampler.high))
-        return LocalSearch(sampler, self.model, x, moving=moving)
+        return self.escapes.begin(self.model, best, self.fruitless, self.leading)
 
     def _may_restart(self) -> bool:
         """With discrete variables held, a restart would only find the same basin again."""
@@ -172,17 +169,13 @@ class Course:
             pattern = csr_array(np.ones((self.layout.size, sampler.size)))
         return None if pattern is None else Model(sampler, pattern)
 
-    def _unsolved(self, model: Model, best: Sample) -> Mask:
-        sizes = model.block_sums(np.abs(self.layout.costs(best.outputs)))
-        return np.asarray(sizes >= _NEGLIGIBLE * sizes.max())
-
     def _merge(self, local: LocalSearch, rival: Sample) -> bool:
         """After a restart, take each block from the better of the two points. Returns whether that is a new point."""
         model = local.model
         if model is None or local.at is None or model.block_count == 1:
             return False
         old, new = (model.block_sums(self.layout.costs(each.outputs)) for each in (rival, local.at))
-        better = new < old - _NEGLIGIBLE * np.abs(old)
+        better = new < old - NEGLIGIBLE * np.abs(old)
         if better.any():
             merged = model.piece_together([rival, local.at], better.astype(np.intp))
             self.local = LocalSearch(local.sampler, model, merged.x, moving=better & False)
@@ -212,4 +205,4 @@ class Course:
 def _is_better(rank: tuple[float, float], other: tuple[float, float]) -> bool:
     """By more than a negligible amount."""
     index = int(rank[0] == other[0])
-    return rank[index] < other[index] - _NEGLIGIBLE * abs(other[index])
+    return rank[index] < other[index] - NEGLIGIBLE * abs(other[index])

@@ -8,6 +8,7 @@ from lel_plugins._methods.probing.searches.outputs.model import Model
 from lel_plugins._methods.probing.searches.outputs.sampling import Sample, Sampler
 from lel_plugins._methods.probing.searches.outputs.sqp import ConstrainedStepper
 from lel_plugins._methods.probing.searches.outputs.survey import Survey
+from lel_plugins._methods.probing.searches.outputs.sweep import Sweep
 from lel_plugins._operator import Operator, Probe, Round
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
@@ -34,7 +35,7 @@ class LocalSearch(Operator):
         self.unevaluated = x if outputs is None else None
         self.nudged: Floats | None = None  # evaluated for the sake of the user, who may stop at any time
         self.round: Round[int] = Round(detailed=True)
-        self.stage: Survey | Descent | None = None
+        self.stage: Survey | Sweep | Descent | None = None
         self.finishing = moving is not None and not moving.any()
         self.pausing = False
         self.suspects: Indices = np.zeros(0, dtype=np.intp)  # the rows that failed the last audit
@@ -68,6 +69,8 @@ class LocalSearch(Operator):
                 return probe
             elif isinstance(self.stage, Survey):
                 self._take_survey(self.stage)
+            elif isinstance(self.stage, Sweep):
+                self._take_sweep(self.stage, self.at)
             else:
                 self._take_descent(self.stage)
         return None
@@ -75,8 +78,8 @@ class LocalSearch(Operator):
     def spare(self) -> Probe | None:
         return None if self.stage is None or self.stage.done else self.stage.spare()
 
-    def _offer_of(self, stage: Survey | Descent) -> Probe | None:
-        if isinstance(stage, Survey):
+    def _offer_of(self, stage: Survey | Sweep | Descent) -> Probe | None:
+        if not isinstance(stage, Descent):
             return stage.offer()
         stage.pausing = self.pausing
         probe, self.at = stage.offer(), stage.at
@@ -91,6 +94,12 @@ class LocalSearch(Operator):
         )
         descent.measure(self.model.whole, audit=True)
         return descent
+
+    def _take_sweep(self, sweep: Sweep, start: Sample) -> None:
+        moved, model = sweep.at.x != start.x, sweep.model
+        self.stage, self.finishing = None, not moved.any()
+        if moved.any():
+            self.unevaluated, self.moving = sweep.at.x, np.bincount(model.blocks, moved, model.block_count) > 0
 
     def _take_descent(self, descent: Descent) -> None:
         rows, self.finishing = descent.mismatched, not len(descent.mismatched)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lel_plugins._domain import Domain
+from lel_plugins._domain import SCALES_IN_BOX, Domain
 from lel_plugins._methods.probing.searches.outputs.layout import Layout
 from lel_plugins._operator import Probe, Round
 from lel_plugins._types import Floats
@@ -71,6 +71,15 @@ class Sampler:
         """
         scales = np.maximum(self.scale, np.abs(x) * self.guessed)
         return np.asarray(np.where(self.low > 0, np.minimum(scales, np.sqrt(2 * scales * np.abs(x))), scales))
+
+    def widths_at(self, x: Floats) -> Floats:
+        """The range in which to look for other basins. One that was guessed from a start near 0 is far too short."""
+        widths, span = self.domain.width[self.variables], self.high - self.low
+        grown = np.maximum(widths, self.scales_at(x))
+        # A box about 0 that is no wider than the other variables' ranges is meant as one, wherever the start lay.
+        units = self.domain.unit[self.variables]
+        usual = (self.low < 0) & (self.high > 0) & (span * units <= np.median(widths * units))
+        return np.where(self.guessed, np.where(usual | (span <= SCALES_IN_BOX * grown), span, grown), widths)
 
     def widen(self, effects: Floats) -> bool:
         """Lengthen the guessed scales that are shorter than most and have less effect, as a start near 0 makes them.

@@ -1,8 +1,8 @@
 """Decides when the search on the outputs runs, and from where.
 
 It goes ahead of all other work from the first result that has outputs, for as long as it descends briskly. If the
-variables fall into independent blocks it then restarts all of them at once, and keeps the better end of each. After
-that it competes by weight: it follows up what other searches find, and otherwise goes on restarting.
+outputs are sparse it then scans many variables, or restarts many blocks, in the same evaluations. After that it
+competes by weight: it follows up what other searches find, and otherwise goes on with those escapes.
 """
 
 import logging
