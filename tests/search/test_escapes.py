@@ -85,3 +85,11 @@ def test_evolution_reaches_an_optimum_on_a_face_of_the_box(level):
         drive(turn, shifted)
         base = turn.best
     assert base.x == pytest.approx([0.5, -0.25, 1, 0], abs=0.01)
+
+
+def test_samples_that_round_to_the_mean_leave_the_distribution_sound():
+    distribution = Distribution(np.ones(20), np.full(20, 1e-18))
+    for _ in range(30):
+        distribution.update(distribution.sample(6, np.random.default_rng(0)))
+    assert np.isfinite(distribution.root).all()
+    assert np.isfinite(distribution.spreads).all()

@@ -16,6 +16,8 @@ _LARGEST_CORRELATED = 200
 # No update may shrink the variance in any direction by more than this share, which keeps it positive.
 _MOST_SHRINKING = 0.75
 _LEAST_EIGENVALUE = 1e-14
+# A sample can round to the mean itself, and dividing by its length must not overflow.
+_LEAST_LENGTH = 1e-100
 
 
 class Distribution:
@@ -48,7 +50,7 @@ class Distribution:
         count, size = ranked.shape
         normal = self._whiten((ranked - self.mean) / self.step_size)
         # A sample drawn generations ago can be an outlier now, and must not count for more than a fresh one.
-        lengths = np.maximum(np.linalg.norm(normal, axis=1), np.finfo(float).tiny)
+        lengths = np.maximum(np.linalg.norm(normal, axis=1), _LEAST_LENGTH)
         longest = math.sqrt(size) + 2 * size / (size + 2)
         weights, mass = _weights(count)
         normal *= np.where(weights > 0, np.minimum(1, longest / lengths), math.sqrt(size) / lengths)[:, None]
