@@ -112,3 +112,11 @@ def test_the_augmented_lagrangian_meets_an_equality_from_either_side(side):
         lagrangian.update(best := outcome(-parabola[1] / parabola[0] / 2))
     assert abs(best.equalities[0]) < 1e-6
     assert lagrangian.is_settled(best)
+
+
+@pytest.mark.parametrize("value", [-1e150, 1e150])
+def test_a_constraint_beyond_all_reach_neither_stops_the_step_nor_makes_the_solver_print(value, capfd):
+    constraints = Linearised(csr_array((1, 2)), np.array([value]), np.array([False]))
+    step, _ = solve(quadratic(np.array([0.5, -0.25]), np.eye(2)), np.full(2, -1.0), np.full(2, 1.0), constraints, 1e3)
+    assert step == pytest.approx([-0.5, 0.25], abs=0.05)
+    assert capfd.readouterr() == ("", "")

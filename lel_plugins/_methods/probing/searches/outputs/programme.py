@@ -20,6 +20,8 @@ ACCURACY = 1e-10
 # An interior-point method stops short of the bounds that it has found; this near, a variable is put on them.
 _ON_BOUND = 1e-8
 _MOST_ITERATIONS = 80
+# No step comes near a constraint this many steps away. The solver takes far larger numbers for infinity, and says so.
+_FARTHEST = 1e9
 
 
 class Linearised(NamedTuple):
@@ -61,7 +63,7 @@ def solve(
         (count + np.arange(lifted), extra[:lifted], -np.ones(lifted)),
     )
     equations = np.concatenate([equal, np.ones(lifted, dtype=bool)])
-    sides = -constraints.values / length
+    sides = np.clip(-constraints.values / length, -_FARTHEST, _FARTHEST)
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.eps_abs = settings.eps_rel = settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = ACCURACY
