@@ -59,6 +59,8 @@ class Record:
         violation = 0.0
         if not (outcome.constraints is outcome.equalities is outcome.residuals is outcome.terms is None):
             violation = self._see_vectors(x, outcome, crashed)
+        elif crashed and self.best_x is not None:
+            violation = self.violation  # it had no constraints to tell, which does not make it feasible
         if outcome.value < math.inf and (violation, outcome.value) < (self.violation, self.best.value):
             self.best_x, self.best, self.violation = x.copy(), outcome, violation
             self.best_at = self.evaluations + 1

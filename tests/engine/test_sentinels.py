@@ -89,3 +89,11 @@ def test_a_verdict_is_withdrawn_when_other_values_come_near(spied):
     optimizer, spy = spied()
     optimizer.tell(optimizer.ask(5), [3.0, 1e6, 2e6, 1e6, 1e20])
     assert [outcome.value for outcome in spy.received.values()] == [3.0, math.inf, 2e6, 1e6, math.inf]
+
+
+def test_a_crash_that_came_without_constraints_is_not_taken_for_a_feasible_point():
+    optimizer = LEL(CHAIN_BOX, x0=START, seed=0)
+    optimizer.tell(optimizer.ask(), 5.0, constraints=[1.0])
+    optimizer.tell(optimizer.ask(), 1e10)
+    assert optimizer.best_value == 5.0
+    assert optimizer.progress.best_values[-1] == math.inf
