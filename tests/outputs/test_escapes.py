@@ -45,3 +45,18 @@ def test_a_sweep_bears_results_that_are_late_lost_or_failed():
         if step == 400:
             opt = pickle.loads(pickle.dumps(opt))
     assert opt.best_value < 1e-8
+
+
+def test_scales_that_are_first_measured_at_a_minimum_of_zero_leave_the_range_wide():
+    centre = np.linspace(-1.3, 1.4, 12)
+
+    def bowl(x):
+        terms = (np.tanh(x - centre) + 0.1 * (x - centre)) ** 2
+        return Evaluation(terms.sum(), terms=terms)
+
+    opt, distances = LEL(bounds=[(None, None)] * 12, x0=centre + np.cos(np.arange(12)), seed=0), []
+    for _ in range(900):
+        opt.tell(x := opt.ask(), bowl(x))
+        distances.append(np.abs(x - centre).max())
+    assert opt.progress.spent["scales"][-1] > 0
+    assert np.median(distances[-300:]) > 1e-3

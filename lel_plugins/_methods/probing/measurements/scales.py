@@ -33,7 +33,8 @@ _MOST_ROUNDS, _MOST_LENGTHENINGS = 7, 3
 _SAME_CURVATURE = 0.3
 # A change must exceed this share of the value, and this many times the scatter or the rounding of the values.
 _LEAST_CHANGE, _NOISE_LEVELS = 1e-12, 5.0
-_REPEATS = 2
+# The start is evaluated this often again. Two values can agree by luck, so if they scatter at all it takes the second.
+_REPEATS, _NOISY_REPEATS = 2, 6
 # Around a start that fails, the search reaches this much further: across zero, if the scale came from its size.
 _WIDENING = 3.0
 # Over a scale the value changes by no more than this many times itself, and no less than the inverse.
@@ -69,12 +70,17 @@ class ScaleProbe(Operator):
         self.resolved = np.zeros(size, dtype=bool)
         self.largest_change = self.scatter = 0.0
         self.rounds = self.issued = 0
+        self.repeats = _REPEATS
         self.active = np.arange(size)
         self.places = np.zeros((2, 0))
         self.round: Round[int] = Round()
 
+    @property
+    def scatters(self) -> bool:
+        return self.scatter > _LEAST_CHANGE * abs(self.base.value)
+
     def offer(self) -> Probe | None:
-        while self.issued == (self.places.size if self.rounds else _REPEATS):
+        while self.issued == (self.places.size if self.rounds else self.repeats):
             if self.round.open or not self.base.known:
                 return None
             values = np.array([self.round.results[key] for key in range(self.issued)])
@@ -84,6 +90,8 @@ class ScaleProbe(Operator):
                 self._judge(values.reshape(2, -1))
             else:
                 self._take_scatter(values)
+                if self.issued < self.repeats:
+                    break
             if not len(self.active) or self.rounds == _MOST_ROUNDS:
                 self.done = True
                 return None
@@ -101,6 +109,8 @@ class ScaleProbe(Operator):
         size = max(abs(self.base.value), self.largest_change)
         # At an inflection a parabola promises a gain without end.
         typical = min(float(np.median(gains)), size) if len(gains) else 0.0
+        # Noise hides the slopes, and a scale over which nothing shows through it is of no use.
+        typical = max(typical, self.scatter)
 
         def distance(change: float) -> Floats:
             return np.asarray(np.fmin(math.sqrt(2 * change) / np.sqrt(curvatures), 2 * change / slopes))
@@ -114,7 +124,7 @@ class ScaleProbe(Operator):
         spans = (present / usual)[self.resolved & ~wrong & (usual > 0)]
         corrected = np.minimum((np.median(spans) if len(spans) else _USUAL_DISTANCES) * usual, most)
         scales = np.where(wrong, np.where(corrected > 0, corrected, most), present)
-        if self.scatter > _LEAST_CHANGE * abs(self.base.value):
+        if self.scatters:
             # Noise can hide the curvature at every step, and the scale is then at least the longest of them.
             scales = np.where(self.resolved, scales, np.maximum(scales, self.too_short))
         # Near a saddle point no variable alone has much to gain, and its own parabola may reach any distance.
@@ -123,7 +133,9 @@ class ScaleProbe(Operator):
 
     def _take_scatter(self, values: Floats) -> None:
         self.scatter = float(np.abs(values[np.isfinite(values)] - self.base.value).max(initial=0.0))
-        if self.scatter and self.base.value:
+        if self.scatters and self.repeats == _REPEATS:
+            self.repeats = _NOISY_REPEATS
+        elif self.scatter and self.base.value:
             share = math.sqrt(_NOISE_LEVELS * self.scatter / abs(self.base.value))
             self.steps *= min(max(share, _FIRST_STEP), _LONGEST_FIRST_STEP) / _FIRST_STEP
 
@@ -185,7 +197,7 @@ class ScaleProbe(Operator):
         bracketed = (shortest > 0) & (longest < np.inf)
         factor = _CORRECTION ** min(2 ** (self.rounds - 1), 8)
         # Under noise the first step is long already, and needs less correction.
-        longer = math.sqrt(factor) if self.scatter > _LEAST_CHANGE * abs(self.base.value) else factor
+        longer = math.sqrt(factor) if self.scatters else factor
         corrected = np.where(
             bracketed, np.sqrt(shortest) * np.sqrt(longest), np.where(short, steps * longer, steps / factor)
         )
@@ -248,15 +260,18 @@ class Scales(Activity):
         old = domain.scale[variables]
         span = domain.high[variables] - domain.low[variables]
         scale = np.minimum(probe.scales(), span)
+        # A box that was only ever a limit shrinks too, but not below the range of an ordinary open variable.
+        ordinary = np.where(domain.guessed[variables], _ORDINARY_WIDTH / domain.unit[variables], np.inf)
+        least_width = np.minimum(domain.width[variables], ordinary)
         if self.first:
             width = scale = np.where(span <= SCALES_IN_BOX * scale, span, scale)
+            # Another search may have descended already, and at a minimum of 0 every scale looks tiny.
+            width = np.where(probe.here == domain.start[variables], width, np.maximum(width, least_width))
             changed = scale != old
         else:
             changed = (scale > DWARFING * old) | (DWARFING * scale < old)
             scale = np.where(changed, scale, old)
-            # A box that was only ever a limit shrinks too, but not below the range of an ordinary open variable.
-            ordinary = np.where(domain.guessed[variables], _ORDINARY_WIDTH / domain.unit[variables], np.inf)
-            width = np.maximum(np.minimum(domain.width[variables], ordinary), scale)
+            width = np.maximum(least_width, scale)
             self.doubted[variables] = changed
             self.checks += bool((changed & (scale * domain.unit[variables] < _ORDINARY_WIDTH)).any())
         domain.rescale(variables[changed], probe.here[changed], width[changed], scale[changed])
