@@ -179,3 +179,18 @@ def test_round_off_in_a_near_perfect_fit_adds_no_edges():
     opt = run(optimizer(24), noisy(ellipsoids, absolute=1e-5), 2400)
     assert ellipsoids(opt.recommend()) < 1e-7
     assert all(first // 6 == second // 6 for first, second in pairs_of(opt.structure.graph))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_open_variables_that_start_near_zero_get_a_scale_that_shows_through_the_noise(seed):
+    def bowl(x):
+        return np.sum(np.geomspace(1, 100, 16) * (x - 1.5) ** 2)
+
+    opt = LEL(bounds=[(None, None)] * 16, x0=np.r_[0.03, -0.01, np.linspace(-2, -1, 14)], seed=seed)
+    assert bowl(run(opt, noisy(bowl, 0.05, seed=seed), 1600).recommend()) < 1e-6
+
+
+def test_faint_noise_does_not_keep_a_constrained_descent_crawling():
+    function = springs(chain(24), 25.0)
+    limits = {"constraints": lambda x: [x[-1] + x[-2] - 0.4, x @ x - 200]}
+    assert function(run(optimizer(24), noisy(function, 1e-6), 3400, **limits).recommend()) < 1e-5

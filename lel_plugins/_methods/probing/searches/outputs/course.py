@@ -114,7 +114,8 @@ class Course:
         self.model = local.model
         rough = local.kinks >= _MOST_KINKS
         if not local.done:
-            slow = self.turn_length > 1 and self._is_slow(self.before, local.at)
+            crawling = isinstance(local.stage, Descent) and local.stage.crawling and self.rank[0] == 0
+            slow = crawling or (self.turn_length > 1 and self._is_slow(self.before, local.at))
             self.slow_turns = self.slow_turns + 1 if slow else 0
             if self.slow_turns < _MOST_SLOW and not rough and self._helps():
                 return None

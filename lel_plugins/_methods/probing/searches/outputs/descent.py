@@ -8,7 +8,7 @@ import numpy as np
 
 from lel_plugins._methods.probing.searches.outputs.differences import Differences
 from lel_plugins._methods.probing.searches.outputs.hessians import SecondDifferences
-from lel_plugins._methods.probing.searches.outputs.model import Model, Tier
+from lel_plugins._methods.probing.searches.outputs.model import STEPS_APART, Model, Tier
 from lel_plugins._methods.probing.searches.outputs.pacing import Pacing
 from lel_plugins._methods.probing.searches.outputs.sampling import Sample
 from lel_plugins._methods.probing.searches.outputs.sqp import ConstrainedStepper
@@ -54,6 +54,13 @@ class Descent(Operator):
         self.kinks = 0
         self.pruned: Sparse | None = None
         self.mismatched: Indices = np.zeros(0, dtype=np.intp)
+
+    @property
+    def crawling(self) -> bool:
+        """Whether noise keeps its steps too short to teach it the curvature of a wide objective."""
+        model = self.model
+        blind = model.sampler.noisy and (model.sharing & ~model.sampler.layout.constraint).any()
+        return bool(blind and (self.radii < STEPS_APART * self._resolution()).all())
 
     def offer(self) -> Probe | None:
         self.paused = False

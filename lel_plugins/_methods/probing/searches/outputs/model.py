@@ -24,7 +24,7 @@ _WIDEST_ELEMENT, _MOST_NUMBERS = 32, 5_000_000
 # A difference step shrinks with its variable's effect on the outputs, but to no less than this share of its scale.
 _LEAST_LENGTH = 1e-4
 # Slopes that were measured fewer difference steps apart than this differ mostly by their errors.
-_STEPS_APART = 10
+STEPS_APART = 10
 
 
 class Tier:
@@ -135,7 +135,7 @@ class Model:
         slopes = slopes - self.elements.diagonals(len(slopes)) * steps[self.columns] / 2
         moves, changes = at.x[self.columns] - self.measured_at, slopes - self.measured
         lengths = np.abs(steps[self.columns])
-        far = self.row_sums(1.0 * (np.abs(moves) > _STEPS_APART * lengths)) > 0
+        far = self.row_sums(1.0 * (np.abs(moves) > STEPS_APART * lengths)) > 0
         paired = (far & ~np.isnan(self.row_sums(changes)))[self.rows]
         errors = 4 * self.errors(at)[self.rows] / lengths + 10 * self.sampler.step * np.abs(slopes)
         if tier is self.whole and self.ridges.candidates.any():
