@@ -147,3 +147,14 @@ def test_the_page_runs():
     names = run_page("docs/constraints.md")
     assert names["result"].fun == pytest.approx(17.0140173, abs=1e-5)
     assert names["opt"].structure.active_constraints.tolist() == [0]
+
+
+def test_a_constant_constraint_that_is_violated_leaves_the_descent_going():
+    def objective(x, constants):
+        value = np.sum((x - np.linspace(0, 2, 6)) ** 2) + np.sum(np.diff(x) ** 2)
+        return Evaluation(value, constraints=[*constants, 0.5 - x[0], x[0] - 0.9])
+
+    without = run(lambda x: objective(x, []), np.zeros(6), 300)
+    optimizer = run(lambda x: objective(x, [1.0]), np.zeros(6), 300)
+    assert optimizer.structure.most_violated == ("constraints", 0)
+    assert optimizer.best_x == pytest.approx(without.best_x, abs=1e-3)

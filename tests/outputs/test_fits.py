@@ -179,3 +179,12 @@ def test_the_page_runs():
     names = run_page("docs/outputs.md")
     assert names["opt"].best_value < 1e-12
     assert names["result"].fun < 1e-8
+
+
+def test_a_survey_bears_that_no_single_step_brings_its_terms():
+    rng, optimizer = np.random.default_rng(1), LEL(bounds=[(-4, 4)], x0=[1.0], seed=1)
+    for _ in range(100):
+        x = optimizer.ask()
+        terms = np.r_[x * x, np.cosh(x)]
+        optimizer.tell(x, terms.sum(), terms=terms if rng.random() < 0.6 else None)
+    assert optimizer.best_value == pytest.approx(1.0)

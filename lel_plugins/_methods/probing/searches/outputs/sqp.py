@@ -99,7 +99,8 @@ class ConstrainedStepper(Stepper):
         if len(trials) > np.clip(model.whole.cost // 3, *_PROJECTIONS):
             return None
         distance = self._distance(trial)
-        contraction = distance / (self._distance(trials[-2]) if len(trials) > 1 else step.lengths[0])
+        before = self._distance(trials[-2]) if len(trials) > 1 else float(step.lengths[0])
+        contraction = distance / before if before else np.inf
         poor = len(trials) == 1 and self.gains(at.outputs, trial.outputs)[0] < _GOOD * step.predicted[0]
         needed = (self.steering.consistent and not layout.is_feasible(trial.outputs)) or (
             poor and distance > 10 * _margin(step.lengths[0])

@@ -217,7 +217,7 @@ class Survey(Operator):
         magnified[~known] = np.linalg.norm(inverse, axis=1) * np.sqrt(len(columns))
         errors = np.maximum(self.errors[rows], _LEAST_RELATIVE_ERROR * np.linalg.norm(columns, axis=0))
         read = np.abs(columns) > 3 * magnified[:, None] * errors
-        self._finish(columns, read | ((read[known].mean(axis=0) > 0.5) & (len(columns) > FEW_VARIABLES)))
+        self._finish(columns, read | ((2 * read[known].sum(axis=0) > known.sum()) & (len(columns) > FEW_VARIABLES)))
 
     def _finish(self, columns: Floats, read: Mask | None = None) -> None:
         variables, outputs = np.nonzero(np.ones(columns.shape, dtype=bool) if read is None else read)
