@@ -48,6 +48,11 @@ class BlockSampling:
         back = self.round.readings
         return [pair for pair in range(self.issued // 2) if 2 * pair in back and 2 * pair + 1 in back]
 
+    def is_informative(self) -> bool:
+        """On a floor where even the noise vanishes, equal values would count as infinitely exact equations."""
+        readings = self.round.readings
+        return 2 * len(self.complete()) > self.block.pairs and bool(np.ptp([*readings.values()], axis=0).any())
+
     def has_enough(self) -> bool:
         """Spare pairs stand in for late ones."""
         results, pairs = self.round.results, self.block.pairs
@@ -98,7 +103,7 @@ class Sampling(Operator):
         return sum(part.failures for part in self.parts) / sum(len(part.round.results) for part in self.parts)
 
     def is_usable(self) -> bool:
-        return bool(self.centres().size) and all(2 * len(part.complete()) > part.block.pairs for part in self.parts)
+        return bool(self.centres().size) and all(part.is_informative() for part in self.parts)
 
     def measure_noise(self) -> None:
         law, centres = self.model.law, self.centres()
