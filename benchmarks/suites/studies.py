@@ -5,7 +5,7 @@ from dataclasses import replace
 from benchmarks.meter import END
 from benchmarks.paper import functions as paper_functions
 from benchmarks.paper import solvers as paper
-from benchmarks.problems import tuning
+from benchmarks.problems import public, tuning
 from benchmarks.solvers import hosts
 from benchmarks.solvers.catalogue import IN_NEVERGRAD, MANUAL, SAMPLER, Solver, peers_named, with_library
 from benchmarks.solvers.lel import Schedule, ablations, lel
@@ -23,6 +23,9 @@ _ABLATED = (
     *(("blocks", 48, 9000), ("weak links", 96, 14_000), ("windows", 96, 12_000), ("grid", 48, 4500)),
     *(("block Rastrigin", 48, 4500), ("block wells", 48, 8000)),
 )
+_ESCAPES = ("evolution=False", "restarts=False", "scans=False")
+# Gallagher's peaks, with the seed as the instance. Which one a run ends on is luck, so it takes more seeds.
+_PEAKS = Case("bbob f22 10", lambda seed: public.bbob("bbob", 22, 10, seed), 3000, range(1, 16), ("LEL", *_ESCAPES))
 _SWITCHED = {name: with_library(lel, method=settings) for name, settings in ablations().items()}
 # These searches take part only on one kind of problem, so each is switched off there alone.
 _SPECIALISTS = {
@@ -44,10 +47,11 @@ _HOSTED = ("LELSampler", "RandomSampler", "CmaEsSampler", "LEL in Nevergrad", "R
 
 STUDIES = {
     "ablation": Suite(
-        [synthetic_case(name, d, budget, 3) for name, d, budget in _ABLATED],
+        [*(synthetic_case(name, d, budget, 5) for name, d, budget in _ABLATED), _PEAKS],
         MANUAL
         | {"true graph": with_library(lel, true_graph=True)}
         | {name: solver for name, solver in _SWITCHED.items() if name not in (*_SPECIALISTS, "queue=False")},
+        modules=("cocoex",),
         target=SOLVED,
         shares=END,
     ),
