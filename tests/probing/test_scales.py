@@ -117,3 +117,11 @@ def test_a_narrow_valley_between_an_amplitude_and_a_rate():
         return np.sum((x[0] * -np.expm1(-x[1] * times) - 240 * -np.expm1(-5.5e-4 * times)) ** 2)
 
     assert solve(misfit, None, x0=[500, 1e-4], target=1e-6, budget=200).fun < 1e-6
+
+
+def test_ripples_do_not_shrink_the_range_of_a_variable_that_starts_near_zero():
+    def ripples(x):
+        return float(np.sum((x - 3) ** 2 + 10 - 10 * np.cos(2 * np.pi * (x - 3))))
+
+    start = np.r_[0.02, -0.025, np.linspace(-4, -1, 8)]
+    assert minimize(ripples, [(-5, 5)] * 10, x0=start, budget=1500, target=1e-6, seed=0).reason == "target"

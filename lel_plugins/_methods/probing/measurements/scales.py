@@ -102,19 +102,20 @@ class ScaleProbe(Operator):
         variable = self.variables[self.active[key % len(self.active)]]
         return self.round.probe(key, self.base.moved(variable, self.places.flat[key]))
 
+    def distance(self, change: float) -> Floats:
+        """Over which each variable's parabola changes the value by so much; NaN if it was not seen."""
+        slopes, curvatures = np.abs(self.slopes), np.abs(self.curvatures)
+        return np.asarray(np.fmin(math.sqrt(2 * change) / np.sqrt(curvatures), 2 * change / slopes))
+
     def scales(self) -> Floats:
         """The present scales where the steps bear them out or showed nothing, and otherwise the measured ones."""
-        slopes, curvatures = np.abs(self.slopes), np.abs(self.curvatures)
+        slopes, curvatures, distance = np.abs(self.slopes), np.abs(self.curvatures), self.distance
         gains = (slopes * (slopes / curvatures) / 2)[self.resolved]
         size = max(abs(self.base.value), self.largest_change)
         # At an inflection a parabola promises a gain without end.
         typical = min(float(np.median(gains)), size) if len(gains) else 0.0
         # Noise hides the slopes, and a scale over which nothing shows through it is of no use.
         typical = max(typical, self.scatter)
-
-        def distance(change: float) -> Floats:
-            return np.asarray(np.fmin(math.sqrt(2 * change) / np.sqrt(curvatures), 2 * change / slopes))
-
         domain, variables = self.domain, self.variables
         present, usual = domain.scale[variables], distance(typical)
         most = distance(_MOST_CHANGE * max(abs(self.base.value), typical))
@@ -267,7 +268,9 @@ class Scales(Activity):
             width = scale = np.where(span <= SCALES_IN_BOX * scale, span, scale)
             # Another search may have descended already, and at a minimum of 0 every scale looks tiny.
             width = np.where(probe.here == domain.start[variables], width, np.maximum(width, least_width))
-            changed = scale != old
+            # Ripples make a scale short, but the box is still the range if crossing it does not swamp the value.
+            width = np.where(span <= SCALES_IN_BOX * probe.distance(abs(probe.base.value)), span, width)
+            changed = (scale != old) | (width != domain.width[variables])
         else:
             changed = (scale > DWARFING * old) | (DWARFING * scale < old)
             scale = np.where(changed, scale, old)
