@@ -194,3 +194,9 @@ def test_faint_noise_does_not_keep_a_constrained_descent_crawling():
     function = springs(chain(24), 25.0)
     limits = {"constraints": lambda x: [x[-1] + x[-2] - 0.4, x @ x - 200]}
     assert function(run(optimizer(24), noisy(function, 1e-6), 3400, **limits).recommend()) < 1e-5
+
+
+def test_the_noise_of_a_root_is_reported_in_the_units_told():
+    opt = LEL(bounds=[(-2, 2)] * 32, x0=np.full(32, 0.2), seed=0)
+    run(opt, noisy(lambda x: np.sqrt(1 + np.sum((x - 0.21) ** 2)), absolute=1e-6), 1500)
+    assert opt.noise_level == pytest.approx(1e-6, rel=0.3)

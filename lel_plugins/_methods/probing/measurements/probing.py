@@ -96,16 +96,10 @@ class Probing(Activity):
 
     def start(self) -> Job:
         rng, x, noise = self.state.rng, self.state.incumbent.base.x, self.state.diagnosis.noise
-        if self.scatter is not None:
-            self.tolerance = self.scatter.tolerance(noise, self.state.incumbent.value)
-            if self.linkage.stage in (Stage.AUDIT, Stage.LOCATE):
-                # A cut adds up many edges that are each too weak to be found.
-                self.tolerance = Tolerance(*(np.array(self.tolerance) * math.sqrt(self.size)).tolist())
-        elif noise.random and noise.tolerance * self.size > _WEAK_EDGE:
+        if self.scatter is None and noise.random and noise.tolerance * self.size > _WEAK_EDGE:
             self.running = ScatterLine(self.state.domain, x, rng)
             return Job(self, self.running)
-        else:
-            self.tolerance = Tolerance(noise.tolerance)
+        self.tolerance = self._tolerance()
         if self.linkage.stage is Stage.POSTPONED:
             self.linkage.stage = Stage.SEPARABILITY
         if self.linkage.stage not in (Stage.BISECT, Stage.LOCATE):
@@ -128,6 +122,15 @@ class Probing(Activity):
             pairs = [self._unlinked_sets() for _ in range(_AUDIT_CUTS)]
         self.running = SetTests(self.x, self.other, pairs)
         return Job(self, self.running)
+
+    def _tolerance(self) -> Tolerance:
+        noise = self.state.diagnosis.noise
+        if self.scatter is None:
+            return Tolerance(noise.tolerance)
+        relative, absolute = self.scatter.tolerance(noise, self.state.incumbent.value)
+        # An audit's cut adds up many edges that are each too weak to be found.
+        margin = math.sqrt(self.size) if self.linkage.stage in (Stage.AUDIT, Stage.LOCATE) else 1.0
+        return Tolerance(relative * margin, absolute * margin)
 
     def _unlinked_sets(self) -> tuple[Indices, Indices]:
         """Two random sets with no edge between them. Within a small component secants make up for a missing edge."""
@@ -237,7 +240,9 @@ class Probing(Activity):
             self.linkage.settled[np.r_[first, second]] = False
 
     def _explain_density(self, sample: SetTests, significant: Mask) -> None:
-        if self.state.merit.transform is None and (transform := find_transform(sample.corners(), self.tolerance)):
+        # Regression and the estimate work on the values as they were told.
+        may_transform = self.state.merit.transform is None and not self.state.diagnosis.noise_dominated
+        if may_transform and (transform := find_transform(sample.corners(), self.tolerance)):
             logger.info("The objective is sparse under %s", transform)
             self.state.merit.transform, self.linkage.suspects = transform, None
             return
