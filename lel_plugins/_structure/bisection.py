@@ -13,7 +13,7 @@ import numpy as np
 from lel_plugins._operator import Operator, Probe, Round
 from lel_plugins._structure.evidence import Tolerance, WideDifferences
 from lel_plugins._structure.graph import graph_from_edges
-from lel_plugins._structure.groups import DenseGroups
+from lel_plugins._structure.groups import OVERLAP_SAMPLES, DenseGroups
 from lel_plugins._types import Floats, Indices, Mask, Sparse
 
 # A variable that was the partner of this share of those searched so far is tried before bisecting.
@@ -118,7 +118,15 @@ class Bisection(Operator):
             del self.open_spans[row]
             self.searched += 1
             if not (self._is_grouped(row) or self.verified):
-                self.dense.consider(self.sequence[[row, *(place for place, _ in self.partners[row])]])
+                self.dense.consider(self.sequence[[row, *self._partners_of(row)]])
+
+    def _partners_of(self, row: int) -> list[int]:
+        """Those of a possible overlapping group include earlier rows, which have found it instead of being found."""
+        found = [place for place, _ in self.partners[row]]
+        if len(found) <= OVERLAP_SAMPLES or not self.times_found[row]:
+            return found
+        finders = [other for other, partners in self.partners.items() if any(place == row for place, _ in partners)]
+        return list(dict.fromkeys([*found, *finders]))
 
     def _tail(self, start: int) -> tuple[int, int]:
         return start, min(start + 1, self.size)

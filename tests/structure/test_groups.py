@@ -1,9 +1,11 @@
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from lel_plugins import minimize
+from lel_plugins._methods.probing.searches.model.groups import unequal_groups
 from lel_plugins._structure.bisection import Bisection
 from lel_plugins._structure.evidence import Tolerance, displaced
 from lel_plugins._structure.groups import overlapping_groups
@@ -33,6 +35,14 @@ def test_overlapping_groups_are_found_for_less_than_their_pairs_would_cost(batch
     assert evaluations < 0.7 * len(PAIRS)
 
 
+def test_a_shared_variable_that_is_searched_first_stays_in_its_groups():
+    first = [WINDOWS[0, -1], WINDOWS[0, 0]]
+    rng, x, sequence = np.random.default_rng(0), np.zeros(104), np.r_[first, np.setdiff1d(np.arange(104), first)]
+    bisection = Bisection(x, displaced(box(104), x, rng), sequence, 104, Tolerance(1e-12), rng)
+    drive(bisection, windows)
+    assert {frozenset(members) for members, _ in bisection.dense.groups} == set(map(frozenset, WINDOWS))
+
+
 def test_a_lone_link_between_two_groups_is_not_missed():
     first, second = sorted((int(WINDOWS[0, 10]), int(WINDOWS[3, 10])))
     bisection, _ = bisect(lambda x: windows(x) + 50 * x[first] * x[second], 104)
@@ -54,6 +64,14 @@ def test_a_band_that_covers_most_pairs_is_not_taken_for_groups():
 def test_the_groups_can_be_read_back_from_the_graph():
     found = overlapping_groups(graph_of(104, sorted(PAIRS)))
     assert {frozenset(group.tolist()) for group in found} == {frozenset(window.tolist()) for window in WINDOWS}
+
+
+@pytest.mark.parametrize(("weight", "parts"), [(1, 0), (40, 4)])
+def test_groups_are_searched_apart_once_their_weights_differ_severalfold(weight, parts):
+    effects = np.ones(104)
+    effects[WINDOWS[1]] = weight
+    linkage = SimpleNamespace(graph=graph_of(104, sorted(PAIRS)), effects=effects)
+    assert len(unequal_groups(SimpleNamespace(linkage=linkage, graded=np.ones(104, bool)), np.arange(104))) == parts
 
 
 def test_the_budget_goes_to_the_group_that_holds_the_gap():

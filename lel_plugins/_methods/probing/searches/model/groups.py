@@ -12,8 +12,9 @@ from lel_plugins._structure.graph import subgraph
 from lel_plugins._structure.groups import overlapping_groups
 from lel_plugins._types import Indices
 
-# Groups whose effects lie within this factor of each other are better searched as a whole.
-_UNEQUAL = 100.0
+# Groups whose effects lie within this factor of each other are better searched as a whole. Those of equal weight
+# differ by up to about 3.
+_UNEQUAL = 10.0
 # Alternating between groups ends slowly, so the whole takes over after this many times the cost of its Hessian.
 _PATIENCE = 3
 
