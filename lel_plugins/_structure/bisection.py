@@ -111,7 +111,7 @@ class Bisection(Operator):
             jump = ((corners[3] - corners[2]) - (corners[1] - corners[0])) * (1 if row < start else -1)
             if not math.isfinite(jump):
                 self.failed[row] = True
-            elif abs(jump) > max(self.tolerance.relative * max(map(abs, corners)), self.tolerance.absolute):
+            elif abs(jump) > self.tolerance.at(max(map(abs, corners))):
                 self._narrow(row, start, stop, jump)
         self.open_spans[row] -= 1
         if not self.open_spans[row]:

@@ -109,7 +109,7 @@ class ScaleProbe(Operator):
 
     def scales(self) -> Floats:
         """The present scales where the steps bear them out or showed nothing, and otherwise the measured ones."""
-        slopes, curvatures, distance = np.abs(self.slopes), np.abs(self.curvatures), self.distance
+        slopes, curvatures = np.abs(self.slopes), np.abs(self.curvatures)
         gains = (slopes * (slopes / curvatures) / 2)[self.resolved]
         size = max(abs(self.base.value), self.largest_change)
         # At an inflection a parabola promises a gain without end.
@@ -117,8 +117,8 @@ class ScaleProbe(Operator):
         # Noise hides the slopes, and a scale over which nothing shows through it is of no use.
         typical = max(typical, self.scatter)
         domain, variables = self.domain, self.variables
-        present, usual = domain.scale[variables], distance(typical)
-        most = distance(_MOST_CHANGE * max(abs(self.base.value), typical))
+        present, usual = domain.scale[variables], self.distance(typical)
+        most = self.distance(_MOST_CHANGE * max(abs(self.base.value), typical))
         boxed = present == domain.high[variables] - domain.low[variables]
         wrong = self.resolved & (most > 0) & ((present < usual) | (present > most * np.where(boxed, DWARFING, 1.0)))
         # A corrected scale spans as many distances as the others do, so that units leave no trace in the search.
@@ -129,7 +129,7 @@ class ScaleProbe(Operator):
             # Noise can hide the curvature at every step, and the scale is then at least the longest of them.
             scales = np.where(self.resolved, scales, np.maximum(scales, self.too_short))
         # Near a saddle point no variable alone has much to gain, and its own parabola may reach any distance.
-        least = np.where(self.on_hilltop, np.inf, distance(abs(self.base.value) / _MOST_CHANGE))
+        least = np.where(self.on_hilltop, np.inf, self.distance(abs(self.base.value) / _MOST_CHANGE))
         return np.where(self.resolved & self.tiny, np.minimum(np.fmax(scales, least), self.ordinary), scales)
 
     def _take_scatter(self, values: Floats) -> None:

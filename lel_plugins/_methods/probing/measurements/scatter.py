@@ -12,6 +12,7 @@ from lel_plugins._operator import Points
 from lel_plugins._structure.evidence import Tolerance, displaced
 from lel_plugins._types import Floats
 
+# These leave 16 degrees of freedom, which give the level to within a fifth.
 _POINTS, _DEGREE = 20, 3
 # Twice the t that 16 degrees of freedom exceed, to either side, about once in 8,000 tests.
 _LEVELS = 10.0

@@ -28,7 +28,7 @@ _TURN_JACOBIANS, _TURN_EVALUATIONS = 3, 40
 _SLOW, _MOST_SLOW, _MOST_KINKS = 1e-5, 2, 6
 # Discrete variables are held meanwhile, and polishing the others for the wrong levels gains little.
 _SLOW_WITH_LEVELS = 0.05
-# Restarts keep the precedence for this many rounds or this many evaluations a variable, unless so many in a row fail.
+# Escapes keep the precedence for this many rounds or this many evaluations a variable, unless so many in a row fail.
 _FIRST_ROUNDS, _FIRST_RESTARTS, _MOST_FAILED = 8, 10, 3
 # Its weight, beside the model search's 1, falls with the square of the searches in a row that have gained nothing. A
 # rugged objective counts as this many.

@@ -29,6 +29,10 @@ class Sweep(Operator):
         self.colours = np.unique(model.narrow.colours[moving & (model.narrow.colours >= 0)]).tolist()
         self._begin_colour()
 
+    @property
+    def heard(self) -> int:
+        return self.issued - len(self.out)
+
     def offer(self) -> Probe | None:
         while not self.done:
             if self.planned:
@@ -67,7 +71,7 @@ class Sweep(Operator):
         self.planned = [self.low + share * (self.high - self.low) for share in opening_shares(sampler.rng)]
         self.round: Round[int] = Round(detailed=True)
         self.out: dict[int, Floats] = {}
-        self.issued = self.heard = 0
+        self.issued = 0
         self.awaited = 0  # results, before it plans again; a spare one stands in for a straggler
 
     def _probe(self, places: Floats) -> Probe:
@@ -79,7 +83,6 @@ class Sweep(Operator):
     def _take_results(self) -> None:
         for key, outputs in self.sampler.collect(self.round).items():
             places, rises = self.out.pop(key), np.full(len(self.variables), math.inf)
-            self.heard += 1
             if outputs is not None:
                 rises = self._by_variable(self.sampler.layout.costs(outputs)[self.rows] - self.costs)
                 better = rises < self.least
